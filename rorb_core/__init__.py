@@ -9,10 +9,10 @@ with the documented members of what they return. So are the functions of ``live`
 readers' notebooks call. Every other module may change.
 """
 
+from ._base import AccuracyWarning, DesignError, InputError
 from ._design import design
 from ._find_orbit import find_orbit
 from ._plan_motion import plan_motion
-from .errors import AccuracyWarning, DesignError, InputError
 from .paper.lti import invariant_subspaces, lti_surfaces
 from .paper.periodic import (
     floquet,

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._types import ROUND_OFF, Array
-from .errors import InputError
+from ._base import ROUND_OFF, Array, InputError
 
 MAX_STATES = 100
 LARGEST = 1e100  # A product of three such entries still fits a float.

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .errors import warn
+from ._base import warn
 
 Marked = TypeVar("Marked", bound=Callable[..., Any])
 

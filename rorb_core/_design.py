@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial, wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
@@ -12,10 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import Function, as_state, choice, count, number, positive, real_array, vector
-from ._results import Result
+from ._base import Array, InputError, MatrixLike, Result, StateFunction
 from ._table import Table
-from ._types import Array, MatrixLike, StateFunction
-from .errors import InputError
 from .paper.lti.surfaces import Surfaces
 from .paper.periodic.factorization import Floquet
 from .paper.periodic.surfaces import PeriodicSurface
@@ -185,7 +183,6 @@ def _method(
     return method
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Design(Result):
     """A robust orbital controller, as :func:`rorb_core.design` returns it.
 
@@ -369,7 +366,6 @@ class Design(Result):
         }
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class PeriodicMotion(Result):
     """A periodic solution of a system, with the input that produces it.
 

@@ -1,20 +1,17 @@
 """`find_orbit`, and the motion that it returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ._arguments import Function, positive, real_array
+from ._base import Array, DesignError, InputError, StateFunction, read_only, warn
 from ._design import PeriodicMotion
 from ._numerics import evaluate, jacobians
-from ._results import read_only
 from ._samples import Samples, is_pair, read_samples
 from ._table import Table
-from ._types import Array, StateFunction
-from .errors import DesignError, InputError, warn
 from .paper.periodic.factorization import exponents_of
 from .paper.periodic.problem import Problem, Tolerance
 from .paper.transverse.checks import check_angles, read_angles
@@ -30,7 +27,6 @@ DOUBTFUL = 1e-2  # A larger bound on the exponents' error warns. It may be 1,000
 MARK = -np.e / 2  # The exponent along the orbit is moved from 0 to MARK / period, then left out.
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class FoundMotion(PeriodicMotion):
     """A periodic solution near a guess, as :func:`rorb_core.find_orbit` returns it.
 

@@ -12,8 +12,7 @@ import numpy as np
 from scipy.integrate import DOP853, OdeSolution, Radau
 
 from ._arguments import real_array
-from ._types import Array, StateFunction
-from .errors import InputError
+from ._base import Array, InputError, StateFunction
 
 Step: TypeAlias = tuple[float, Callable[[Any], Array]]
 

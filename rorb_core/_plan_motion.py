@@ -1,16 +1,14 @@
 """A planned motion: its orbit, its input, and its design."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ._arguments import as_state, number, real_array
+from ._base import Array, InputError, MatrixLike
 from ._design import Design, PeriodicMotion
 from ._table import Table
-from ._types import Array, MatrixLike
-from .errors import InputError
 from .paper.mechanics import Constrained, ConstraintCoordinates, periodic_solution
 from .paper.transverse.orbit import Orbit
 from .paper.transverse.sizes import input_sizes, read_scale, state_sizes
@@ -20,7 +18,6 @@ _MISS = 1e-3  # A motion that misses its equations by more is refused. A spline 
 _SMOOTH = "Make Phi and the model smooth in θ."
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Motion(PeriodicMotion):
     """A periodic motion on a virtual constraint, as :func:`rorb_core.plan_motion` returns it.
 

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.interpolate import BPoly, BSpline, PPoly, interp1d, make_interp_spline
 
 from ._arguments import real_array
-from ._types import Array
-from .errors import InputError
+from ._base import Array, InputError
 
 JITTER = 20  # A log's clock that steps back by more samples than this was reset, not jittered.
 SLACK = 1e-9  # Of the period. Times that were added up step by step fall short by less.

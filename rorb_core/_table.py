@@ -9,9 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ._arguments import real_array
-from ._results import read_only
-from ._types import Array, Sampler
-from .errors import InputError, warn
+from ._base import Array, InputError, Sampler, read_only, warn
 
 ORDER = 12  # The number of coefficients in each piece of `Table.fit`.
 MOST_CUTS = 1000  # Each costs 24 samples: a few seconds in all, for a numerical derivative.

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from .errors import DesignError, InputError
+from ._base import DesignError, InputError
 
 _FILES = [*(f"figure_{number}.png" for number in range(1, 10)), "claims.json"]
 _PIXELS = 2250  # The width of each figure: 300 dots an inch, at the book's width.

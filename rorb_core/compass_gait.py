@@ -10,7 +10,7 @@ from math import cos, sin
 import numpy as np
 
 from ._arguments import number
-from ._types import Array
+from ._base import Array
 
 __all__ = ["f", "g", "g_ankle", "guess", "impact"]
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import _arguments, _output, live
-from .errors import InputError
+from ._base import InputError
 from .explorers import Explorer
 
 if TYPE_CHECKING:

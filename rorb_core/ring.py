@@ -7,7 +7,7 @@ radius through the height.
 
 import numpy as np
 
-from ._types import Array
+from ._base import Array
 
 __all__ = ["f", "g", "orbit", "period"]
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
-from ._types import Array
+from ._base import Array
 
 Rate = Callable[[float, Array], Any]
 Matrix = Callable[[float], Any]

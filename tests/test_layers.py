@@ -12,7 +12,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 # A module may import from its own line, and from the lines above it.
 LAYERS = [
-    "errors _types _arguments _results _numerics _table _samples _compiler",
+    "_base _arguments _numerics _table _samples _compiler",
     "paper.lti",
     "paper.periodic",
     "paper.transverse",

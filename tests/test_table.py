@@ -7,8 +7,8 @@ import pytest
 
 from rorb_core import InputError
 from rorb_core._arguments import count, number
+from rorb_core._base import AccuracyWarning
 from rorb_core._table import Table
-from rorb_core.errors import AccuracyWarning
 
 TURN = np.linspace(0, 2 * np.pi, 5)
 

@@ -12,7 +12,7 @@ from sphinx.ext.napoleon import Config
 from sphinx.ext.napoleon.docstring import NumpyDocstring
 
 from book._ext.examples import as_script
-from rorb_core._results import Result
+from rorb_core._base import Result
 
 # Names that share a description, such as "A, B", stay on one line.
 STYLE = Config(

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._types import Array
+from .._base import Array
 from .simulation import Run
 
 TRANSIENT, LATE = (5.0, 15.0), (20.0, 30.0)

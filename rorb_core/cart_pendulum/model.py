@@ -5,23 +5,20 @@ simulation lets Numba compile them. A state is ``(x_c, φ, ẋ_c, φ̇)``.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from math import acos, cos, pi, radians, sin, sqrt
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from .._arguments import choice, number, positive
+from .._base import InputError, Result
 from .._compiler import compilable
-from .._results import Result
-from ..errors import InputError
 
 GRAVITY = 9.81
 DOMAIN_MARGIN = 1e-4
 """A run ends where ``a cos²φ - 1`` falls to this: at 0 the force is infinite."""
 
 
-@dataclass(frozen=True, repr=False)
-class Plant(Result):
+class Plant(Result, eq=True):
     """The real cart-pendulum of section 6.1. The defaults are the nominal model.
 
     Attributes

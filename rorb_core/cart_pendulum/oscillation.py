@@ -7,8 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from .._arguments import number, positive
-from .._types import Array
-from ..errors import DesignError, InputError
+from .._base import Array, DesignError, InputError
 from .model import Constraint, domain_edge
 
 KNOTS = 4096

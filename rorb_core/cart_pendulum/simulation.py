@@ -1,15 +1,13 @@
 """The simulations of section 6.7, in continuous time or with a sampled and noisy controller."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import choice, number, positive, vector
-from .._types import Array
-from ..errors import DesignError, InputError
+from .._base import Array, DesignError, InputError
 from ..tools.controller import checked_gain
 from ..tools.simulation.launch import Simulation, checked_tolerance, ticks
 from ..tools.simulation.run import COMPLETED, LEFT_DOMAIN, BaseRun
@@ -27,7 +25,6 @@ STRICTNESS = 0.15
 """The share of `tolerance` that the engine gets: sticking magnifies errors (found by trial)."""
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Run(BaseRun):
     """One run of the cart-pendulum, with one entry or row for each time.
 

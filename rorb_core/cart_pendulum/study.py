@@ -1,6 +1,6 @@
 """The design and the runs of section 6, each computed when it is first asked for."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import cart_pendulum
-from .._results import Result
+from .._base import Result
 from . import INITIAL_STATE, SCENARIOS, CartDesign, Run
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Study(Result):
     """The case study, on which its claims are judged and from which its figures are drawn.
 

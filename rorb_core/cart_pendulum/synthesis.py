@@ -1,6 +1,6 @@
 """The design of sections 6.4 to 6.6: the general method, handed the cart-pendulum."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple
 from functools import cached_property, partial
 from typing import Any
 
@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import number, real_array
+from .._base import Array
 from .._design import Design
 from .._design import design as general_design
 from .._table import Table, TimeFunction
-from .._types import Array
 from ..paper.transverse.synthesis import Synthesis
 from . import model
 from .model import GRAVITY, Plant
@@ -71,7 +71,6 @@ class PaperScale(Synthesis):
         return self.BR
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class CartDesign(Design):
     """The design of section 6, as :func:`design` returns it.
 

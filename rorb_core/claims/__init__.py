@@ -14,8 +14,8 @@ from functools import cache
 from typing import Any
 
 from .._arguments import choice
+from .._base import InputError
 from ..cart_pendulum.study import Study
-from ..errors import InputError
 from .ledger import NOT_APPLICABLE, Claim, Entry, Finding, section_of
 from .table import Ledger
 

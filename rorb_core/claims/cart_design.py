@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import null_space, sqrtm
 
 from .. import toys
-from .._types import Array
+from .._base import Array
 from ..cart_pendulum.study import Study
 from .ledger import NUMBER, OURS, Claims, Finding, above, below, close, equal, erratum, printed
 

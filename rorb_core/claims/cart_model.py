@@ -8,11 +8,10 @@ import numpy as np
 from scipy.linalg import null_space
 
 from .. import toys
+from .._base import Array, DesignError
 from .._plan_motion import Motion, plan_motion
-from .._types import Array
 from ..cart_pendulum import SCENARIOS, model
 from ..cart_pendulum.study import Study
-from ..errors import DesignError
 from .cart_design import DIGITS
 from .ledger import NUMBER, OURS, Claims, Finding, above, below, close, equal, erratum, printed
 from .transverse import jacobian, rate_of

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._types import Array
+from .._base import Array
 from ..cart_pendulum import SCENARIOS, Run, measures
 from ..cart_pendulum.measures import chatter, decay_rate, mean_distance, overshoot, rms
 from ..cart_pendulum.study import Study

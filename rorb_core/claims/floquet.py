@@ -8,7 +8,7 @@ from scipy.linalg import block_diag, expm, logm, null_space
 from scipy.special import mathieu_a, mathieu_b
 
 from .. import toys
-from .._types import Array
+from .._base import Array
 from ..paper import periodic
 from .ledger import OURS, Claims, Finding, below, close, equal, erratum
 from .lti import CHATTER, COUNT, ROUND_OFF, slides_as_nominal

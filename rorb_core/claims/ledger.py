@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._results import Result
+from .._base import Result
 
 REPRODUCED, ERRATUM, FAILED, NOT_APPLICABLE = "reproduced", "erratum", "failed", "not applicable"
 NUMBER, STATEMENT, OURS = "printed number", "statement", "our finding"
@@ -87,7 +87,6 @@ def erratum(as_printed: Finding, corrected: Finding) -> Finding:
     return replace(found, corrected=corrected.paper)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Entry(Result):
     """One judged line of the ledger.
 

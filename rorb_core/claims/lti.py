@@ -8,7 +8,7 @@ from numpy.linalg import lstsq, norm, solve
 from scipy.linalg import block_diag, expm, null_space
 
 from .. import toys
-from .._types import Array
+from .._base import Array
 from ..paper import lti as linear
 from .ledger import OURS, Claims, Finding, below, close, equal, erratum
 

@@ -7,10 +7,10 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
 from .. import cart_pendulum, ring
+from .._base import Array
 from .._design import Design
 from .._find_orbit import find_orbit
 from .._numerics import jacobians
-from .._types import Array
 from ..cart_pendulum.study import Study
 from ..paper.periodic import floquet, periodic_surfaces
 from .ledger import OURS, Claims, Finding, above, below, close, equal

@@ -11,7 +11,7 @@ from scipy.integrate import solve_bvp, solve_ivp
 from scipy.interpolate import CubicSpline
 from scipy.linalg import solve_continuous_are
 
-from .._types import Array
+from .._base import Array
 from .ledger import OURS, Claims, Finding, above, below
 
 claims = Claims()

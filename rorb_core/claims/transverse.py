@@ -16,8 +16,8 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm, logm, null_space
 
 from .. import cart_pendulum, ring, toys
+from .._base import Array, StateFunction
 from .._design import Design, design
-from .._types import Array, StateFunction
 from .ledger import OURS, Claims, Finding, above, below, close, equal, erratum
 
 claims = Claims()

@@ -10,8 +10,8 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import null_space
 
 from .. import compass_gait
+from .._base import Array
 from .._find_orbit import find_orbit
-from .._types import Array
 from ..paper import periodic
 from .ledger import OURS, Claims, Finding, above, below, close, equal
 

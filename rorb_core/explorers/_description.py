@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from .._arguments import choice, number
-from ..errors import InputError
+from .._base import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,7 +7,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ..errors import DesignError, InputError
+from .._base import DesignError, InputError
 from ..figures.style import GREY, WIDTH
 from . import _stamps
 from ._description import Choice, Explorer

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._base import Array, InputError
 from .._design import Design
-from .._types import Array
-from ..errors import InputError
 from .style import BLACK, BLUE, GREY, ORANGE, ORBIT, VERMILION
 
 SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")

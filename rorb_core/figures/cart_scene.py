@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.transforms import Affine2D
 
-from .._types import Array
+from .._base import Array
 from ..cart_pendulum import CartDesign, Run
 from ._panels import require_design
 from .robots import arrow, label, line, mark_angle, sheet

@@ -12,10 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedFormatter, FixedLocator
 from matplotlib.transforms import blended_transform_factory
 
+from .._base import Array, InputError
 from .._design import Design
-from .._types import Array
 from ..cart_pendulum import CartDesign
-from ..errors import InputError
 from ._panels import SUBSCRIPTS, TRIO, finish, lap, remark, require_design
 from .style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, blank
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from scipy.linalg import expm, null_space
 from scipy.special import mathieu_a, mathieu_b
 
-from .._types import Array
+from .._base import Array
 from ..toys import Trace
 from . import sketches
 from ._panels import finish

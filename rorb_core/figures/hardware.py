@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from .._base import InputError
 from ..tools.recovery import Recovery
 from ..tools.simulation.run import Run
 from ._panels import TRIO, finish

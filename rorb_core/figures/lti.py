@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.linalg import expm, null_space
 
-from .._types import Array
+from .._base import Array
 from ..toys import Trace
 from . import sketches
 from ._panels import by_name, finish

@@ -3,8 +3,8 @@
 from matplotlib.figure import Figure
 
 from .._arguments import count
+from .._base import InputError
 from ..cart_pendulum.study import Study
-from ..errors import InputError
 from .cart_scene import schematic
 from .designs import feedback_gain, switching_function
 from .runs import controllers, gains, scenarios

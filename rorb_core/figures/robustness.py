@@ -10,9 +10,8 @@ from matplotlib import colormaps
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from .._types import Array
+from .._base import Array, InputError
 from ..cart_pendulum import INITIAL_STATE, CartDesign, Plant
-from ..errors import InputError
 from ._panels import by_name, finish, lap, require_design, target
 from .sketches import legend_below, styled
 from .style import BLACK, GREY, VERMILION, blank

@@ -9,10 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from scipy.ndimage import uniform_filter1d
 
+from .._base import Array, DesignError, InputError
 from .._design import Design
-from .._types import Array
 from ..cart_pendulum import CartDesign, Run
-from ..errors import DesignError, InputError
 from ._panels import SUBSCRIPTS, TRIO, finish, lap, remark, require_runs, target
 from .sketches import legend_below, styled
 from .style import CONTROLLERS, GREY, blank

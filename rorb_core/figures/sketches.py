@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from .._types import Array
+from .._base import Array
 from ._panels import TRIO, by_name, finish
 from .style import BLACK, CONTROLLERS, blank
 

@@ -8,9 +8,8 @@ from matplotlib.figure import Figure
 from scipy.linalg import null_space
 
 from .._arguments import number, positive
+from .._base import Array, InputError
 from .._design import Design
-from .._types import Array
-from ..errors import InputError
 from . import sketches
 from ._panels import finish, lap, require_design, require_runs
 from .style import BLACK, GREEN, GREY, ORANGE, ORBIT, SKY, blank

@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._types import Array
+from .._base import Array
 from ._panels import TRIO
 from .robots import arrow, label, line, sheet
 from .style import BLACK, BLUE, CONTROLLERS, GREEN, GREY, ORANGE, VERMILION, WIDTH, blank

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
+from .._base import Array
 
 _ENDINGS = {"left_domain": "leaves the domain", "diverged": "diverges"}
 _ON_THE_ORBIT = 1e-6  # below it a distance may be the integrator's own error

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .. import cart_pendulum, figures
-from .._types import Array
+from .._base import Array
 from ..cart_pendulum import INITIAL_STATE, SCENARIOS
 from ..cart_pendulum.study import Study
 

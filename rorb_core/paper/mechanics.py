@@ -16,10 +16,9 @@ from scipy.linalg.lapack import dgesv
 from scipy.optimize import brentq
 
 from .._arguments import Function, real_array, vector
+from .._base import Array, DesignError, InputError, Sampler
 from .._numerics import Step, or_nan, solution, steps, wrap
 from .._table import Table
-from .._types import Array, Sampler
-from ..errors import DesignError, InputError
 from .transverse.orbit import Orbit
 
 # Central differences of eighth order. The long step keeps round-off out of Φ''.

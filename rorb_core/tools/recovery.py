@@ -1,16 +1,13 @@
 """How far from the orbit a controller recovers, found by simulation: `Design.recovery`."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._arguments import count, positive
-from .._results import Result
-from .._types import Array, StateFunction
-from ..errors import DesignError, InputError
+from .._base import Array, DesignError, InputError, Result, StateFunction
 from ..paper.transverse.chart import Chart
 from ..paper.transverse.synthesis import Synthesis
 from .simulation import simulate
@@ -25,7 +22,6 @@ SHRINK = 0.75  # It is repeated at twice the length, while that leaves this shar
 MOST_PERIODS = 100  # No run is lengthened past this: the caller can always give a `t_final`.
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Recovery(Result):
     """How far from the orbit runs come back to it. Distances are in units of ``state_scale``.
 

@@ -17,9 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from .._results import Result
-from .._types import Array
-from ..errors import InputError
+from .._base import Array, InputError, Result
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,6 @@ class Attempt:
             return Attempt, (None, _failure(error).error)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Sweep(Result):
     """What a sweep found, in the order of its cases.
 

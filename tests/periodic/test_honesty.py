@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag, solve_continuous_lyapunov
 
 import rorb_core as rorb
-from rorb_core.errors import AccuracyWarning
+from rorb_core._base import AccuracyWarning
 
 from . import problems
 from .problems import TAU, Rotation, jordan, mismatch, relative_error, similar

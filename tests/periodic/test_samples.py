@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.interpolate import CubicSpline, PchipInterpolator, interp1d, make_interp_spline
 
 import rorb_core as rorb
-from rorb_core.errors import AccuracyWarning
+from rorb_core._base import AccuracyWarning
 from rorb_core.paper.periodic.problem import Tolerance
 
 from . import problems

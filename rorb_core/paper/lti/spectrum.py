@@ -6,8 +6,7 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import lapack
 
-from ..._types import ROUND_OFF, Array
-from ...errors import DesignError
+from ..._base import ROUND_OFF, Array, DesignError
 
 RESOLUTION = 100.0  # A number within this many uncertainties of 0 counts as 0. Found by trial.
 FAINT = 1e-3  # A block that is driven more weakly than this, against the others, gets new units.

@@ -10,13 +10,15 @@ import scipy.optimize
 from numpy.typing import ArrayLike
 
 from ..._arguments import constant_matrix, count
-from ..._results import read_only
-from ..._types import Array
-from ...errors import TooManyError, warn
+from ..._base import Array, InputError, read_only, warn
 from .spectrum import JordanStructure, Spectrum, balancing
 
 MAX_CANDIDATES = 20_000
 JORDAN_SPLIT = 1e-6  # Of ‖A‖. Round-off splits a lone Jordan pair by less: about its root.
+
+
+class TooManyError(InputError):
+    """There are more invariant subspaces, or candidate surfaces, than can be listed."""
 
 
 def invariant_subspaces(A: ArrayLike, dim: int) -> list[Array]:

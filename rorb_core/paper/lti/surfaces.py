@@ -3,7 +3,6 @@
 The last part is shared with the periodic surfaces: their margin, their choice and their order.
 """
 
-from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -11,9 +10,7 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from ..._arguments import constant_matrix, positive, vector, weight
-from ..._results import Result, describe, html_table
-from ..._types import ROUND_OFF, Array
-from ...errors import DesignError, InputError
+from ..._base import ROUND_OFF, Array, DesignError, InputError, Result, describe, html_table
 from .spectrum import RESOLUTION, Spectrum, balancing, sort_exponents
 from .subspaces import Choice, choices, orthonormal_span, warn_if_blurred
 
@@ -22,7 +19,6 @@ TINY = 1e-300  # The least margin of a regular S B, however extreme the caller's
 REDUNDANT = "B does not have full column rank: drop or combine the redundant inputs."
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Surface(Result):
     """A candidate sliding surface.
 
@@ -90,7 +86,6 @@ class Surfaces(tuple[SurfaceType, ...]):
         return html_table(*self._table(), header=True)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class UnitVectorLaw(Result):
     """The control ``u = K y - gain (S B)⁻¹ σ / ‖σ‖`` of Proposition 1. Call it with a state `y`.
 
@@ -123,7 +118,6 @@ class UnitVectorLaw(Result):
         return float(2 / self.alpha * np.log1p(self.alpha / self.beta * root))
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class LTISurface(Surface):
     """A candidate surface ``σ = S y = 0``, with the attributes of every `Surface` and these.
 

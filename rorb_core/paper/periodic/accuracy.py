@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import Array
-from ...errors import DesignError
+from ..._base import Array, DesignError
 from ..lti.spectrum import blocks
 from .modes import Modes
 from .multipliers import STEP_ERROR, Group, Jump, sorted_exponents

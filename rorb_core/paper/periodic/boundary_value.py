@@ -1,6 +1,5 @@
 """The indirect route to the factorization: `L` and `F` from a boundary-value problem (A.3)."""
 
-from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
@@ -8,10 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.integrate import solve_bvp
 
 from ..._arguments import constant_matrix, positive
-from ..._results import Result
+from ..._base import Array, DesignError, InputError, MatrixLike, Result, Sampler
 from ..._table import TimeFunction
-from ..._types import Array, MatrixLike, Sampler
-from ...errors import DesignError, InputError
 from .factorization import floquet
 from .problem import TOLERANCE, Problem
 
@@ -24,7 +21,6 @@ _NOT_SOLVED = (
 )
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class BoundaryValueFactorization(Result):
     """A factorization ``Ψ(t, 0) = L(t) exp(F t)`` with ``L(t + T) = L(t) Y``.
 

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import ROUND_OFF, Array
+from ..._base import ROUND_OFF, Array
 from .multipliers import Jump
 from .transition import Flow, Solution
 

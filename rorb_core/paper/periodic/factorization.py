@@ -1,6 +1,5 @@
 """The real Floquet-Lyapunov factorization (Theorem 1 and Lemma 4)."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
@@ -8,10 +7,8 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from ..._results import Result
+from ..._base import Array, DesignError, MatrixLike, Result
 from ..._table import TimeFunction
-from ..._types import Array, MatrixLike
-from ...errors import DesignError
 from ..lti.spectrum import JordanStructure
 from .accuracy import Exponents, checked_exponents, factorization_error
 from .modes import Modes, exponentials
@@ -22,7 +19,6 @@ from .transition import Flow
 WORST_CASE = 30.0  # F and L were seen to miss by up to 17 times their likely error.
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Floquet(Result):
     """The real factorization ``Ψ(t, 0) = L(t) exp(F t)`` of a transition matrix.
 

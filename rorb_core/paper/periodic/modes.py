@@ -6,8 +6,8 @@ from itertools import accumulate, pairwise
 import numpy as np
 import scipy.linalg
 
+from ..._base import Array
 from ..._table import locate
-from ..._types import Array
 from ..lti.spectrum import Spectrum, sort_exponents
 from .multipliers import Group, running_products, sorted_exponents, split
 from .transition import Flow, Solution

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import lapack
 
-from ..._types import ROUND_OFF, Array
+from ..._base import ROUND_OFF, Array
 from ..lti.spectrum import Cluster, Spectrum, balancing, sort_exponents
 
 SPREAD = 100.0  # The largest ratio of moduli within one group, which costs the least two digits.

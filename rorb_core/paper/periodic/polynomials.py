@@ -9,9 +9,8 @@ from functools import partial
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from ..._base import ROUND_OFF, Array, InputError, Sampler
 from ..._table import INSET, Table, chebyshev_series, node_times, subdivide
-from ..._types import ROUND_OFF, Array, Sampler
-from ...errors import InputError
 from .problem import ROUGHLY, Problem, check_repeats, most_pieces
 
 DEGREE = 16

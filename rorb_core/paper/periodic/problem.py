@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._arguments import LARGEST, Function, conform, constant_matrix, positive, real_array, weight
+from ..._base import Array, InputError, MatrixLike, warn
 from ..._samples import interpolant
 from ..._table import INSET
-from ..._types import Array, MatrixLike
-from ...errors import InputError, warn
 
 TOLERANCE = 1e-8  # The relative error above which a result warns, unless the caller sets another.
 MAX_STEPS = 200_000  # In one period: some seconds of work. Each breakpoint starts a step.

@@ -1,7 +1,6 @@
 """The periodic Riccati equation (Proposition 4), and Lyapunov's, which is that with no input."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -9,10 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._arguments import constant_matrix, weight
-from ..._results import Result, read_only
+from ..._base import (
+    ROUND_OFF,
+    Array,
+    DesignError,
+    InputError,
+    MatrixLike,
+    Result,
+    Sampler,
+    read_only,
+)
 from ..._table import INSET, Table, TimeFunction
-from ..._types import ROUND_OFF, Array, MatrixLike, Sampler
-from ...errors import DesignError, InputError
 from ..lti.spectrum import balancing, power_of_two
 from .accuracy import checked_exponents, group_exponents
 from .doubling import Cost, solve_from_identity, solve_from_zero
@@ -27,7 +33,6 @@ OVERSTATED = 300.0  # The most that the second start overstates its error by. Fo
 NEUTRAL = 1000.0  # A mode that grows by less than this times its error does not. Found by trial.
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Riccati(Result):
     """The stabilizing solution of a periodic Riccati equation.
 
@@ -151,7 +156,6 @@ def _gain(R: Sampler, steering: Table, times: Array) -> Array:
     return -steering(times + INSET * steering.breaks[-1]).mT @ R(times)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Lyapunov(Result):
     """A Lyapunov equation's periodic solution: `period`, `residual` and `R`, as in `Riccati`."""
 

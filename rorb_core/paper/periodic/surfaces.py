@@ -1,14 +1,12 @@
 """Sliding surfaces of a periodic system (Lemma 3, Proposition 2 and Corollary 1)."""
 
-from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._base import ROUND_OFF, Array, InputError, MatrixLike, Sampler
 from ..._table import INSET, Table, TimeFunction
-from ..._types import ROUND_OFF, Array, MatrixLike, Sampler
-from ...errors import InputError
 from ..lti import surfaces as lti
 from ..lti.spectrum import balancing
 from ..lti.subspaces import choices
@@ -26,7 +24,6 @@ WEAK = 0.1  # Where B is below this share of its peak, its range may swing betwe
 UNEVEN = 100.0  # Units that differ by less than this cannot move round-off up to LEAST_MARGIN.
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class PeriodicSurface(Surface):
     """A candidate surface ``σ = S(t) y = 0``, with the attributes of every `Surface` and these.
 

@@ -10,9 +10,8 @@ from functools import partial
 import numpy as np
 import scipy.special
 
+from ..._base import ROUND_OFF, Array, InputError, Sampler
 from ..._table import TimeFunction, locate
-from ..._types import ROUND_OFF, Array, Sampler
-from ...errors import InputError
 from ..lti.spectrum import balancing, couplings
 from .multipliers import Jump
 from .polynomials import DEGREE, fit

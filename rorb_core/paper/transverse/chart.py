@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..._arguments import Function
+from ..._base import Array, DesignError, InputError, Sampler, StateFunction
 from ..._numerics import evaluate, jacobians, whole_turns, wrap
 from ..._table import Table, merged
-from ..._types import Array, Sampler, StateFunction
-from ...errors import DesignError, InputError
 from . import chart_checks
 from .defaults import nearest_point, normal_frame, stretched, weight_table
 from .nearest import Arc

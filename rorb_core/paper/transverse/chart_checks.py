@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
+from ..._base import Array, InputError, Sampler, StateFunction
 from ..._numerics import evaluate, wrap
 from ..._table import NARROWEST, Table
-from ..._types import Array, Sampler, StateFunction
-from ...errors import InputError
 from .orbit import Orbit
 from .system import System
 

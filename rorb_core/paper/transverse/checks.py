@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._base import Array, DesignError, InputError
 from ..._numerics import evaluate, whole_turns, wrap
 from ..._samples import Samples
 from ..._table import Table
-from ..._types import Array
-from ...errors import DesignError, InputError
 from .sizes import SMALL
 from .system import System
 

@@ -6,9 +6,8 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm, null_space, schur
 
+from ..._base import Array, DesignError, InputError, Sampler
 from ..._table import FINEST, Table, merged
-from ..._types import Array, Sampler
-from ...errors import DesignError, InputError
 from ..periodic.problem import PeriodicMatrix
 from .nearest import Arc
 from .orbit import Orbit

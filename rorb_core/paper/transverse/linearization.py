@@ -7,18 +7,26 @@ two differ only along the orbit, which changes nothing when no nominal input is 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ..._arguments import Function, real_array
+from ..._base import (
+    Array,
+    DesignError,
+    InputError,
+    MatrixLike,
+    Result,
+    Sampler,
+    StateFunction,
+    warn,
+)
 from ..._numerics import STEPS, evaluate, jacobians
-from ..._results import Result
 from ..._table import Table, merged
-from ..._types import Array, MatrixLike, Sampler, StateFunction
-from ...errors import DesignError, InputError, TooManyError, warn
+from ..lti.subspaces import TooManyError
 from ..lti.surfaces import Surfaces
 from ..periodic.factorization import Floquet, exponents_of, floquet
 from ..periodic.problem import PeriodicMatrix, Problem, Tolerance
@@ -40,7 +48,6 @@ TOO_MANY = (
 )
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Linearization(Result):
     """``x⊥' = A(t) x⊥ + B(t) u`` (Lemma 7), under the feedback ``u = K(t) x⊥``.
 

@@ -15,10 +15,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._base import Array, read_only
 from ..._compiler import compilable, specialized
-from ..._results import read_only
 from ..._table import Table
-from ..._types import Array
 
 MOST_STEPS = 40  # Enough for bisection alone to reach 1e-12 of a piece.
 LAST_STEP = 1e-4  # Of half a piece. The next would be under its square; on the orbit, its cube.

@@ -1,15 +1,14 @@
 """A periodic orbit as a smooth curve: an oscillation, a rotation, or a step between impacts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._arguments import real_array
+from ..._base import Array, Result, Sampler
 from ..._numerics import Step, or_nan, solution, steps, whole_turns, wrap
-from ..._results import Result
 from ..._table import Table, joined
-from ..._types import Array, Sampler
 from .system import Impact, System
 
 EXTENSION = 0.1  # The share of the period by which a step is continued past each end, if it can be.
@@ -17,7 +16,6 @@ _MOST_STEPS = 200  # An extension is cut short after these. A smooth one takes u
 _SPEEDS = (0.2, 5.0)  # It also ends where the speed leaves these multiples of that at the impact.
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Orbit(Result):
     """The state on the orbit as a function of any time, or of an array of times.
 

@@ -1,6 +1,5 @@
 """Reaching the sliding manifold (section 5.3): Lemma 8, and the law of Proposition 3."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -8,11 +7,9 @@ import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
 from ..._arguments import as_state, count, positive
+from ..._base import Array, DesignError, InputError, Result
 from ..._numerics import jacobians
-from ..._results import Result
 from ..._table import Table
-from ..._types import Array
-from ...errors import DesignError, InputError
 from ..lti.surfaces import unit_vector
 from .chart import Chart
 from .synthesis import Synthesis
@@ -21,7 +18,6 @@ _MOST_SAMPLES = 100_000  # Each takes a few milliseconds.
 _REACH = 0.05  # By default no sampled state is further from the orbit than this share of its range.
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class SigmaDynamics(Result):
     """The terms of Lemma 8 at one state: ``σ' = F_σ σ + (S B + S B̃) (v + Δ) + R_σ``.
 
@@ -60,7 +56,6 @@ def sigma_dynamics(synthesis: Synthesis, x: Array) -> SigmaDynamics:
     return SigmaDynamics(sigma, F_sigma, SB, SB_tilde, remainder)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class ReachingLaw(Result):
     """The law ``u = k(x) - ζ(x) (S B)⁻¹ σ / ‖σ‖`` of Proposition 3. Call it with a state.
 

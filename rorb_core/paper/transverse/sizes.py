@@ -10,10 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..._arguments import real_array
+from ..._base import Array, InputError, read_only
 from ..._numerics import or_nan
-from ..._results import read_only
-from ..._types import Array
-from ...errors import InputError
 from .orbit import Orbit
 from .system import System
 

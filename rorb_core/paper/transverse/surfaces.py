@@ -6,16 +6,14 @@ Where there is no Floquet surface, `diagnose` says why, and `search_weights` loo
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 from math import comb
 
 import numpy as np
 
-from ..._results import Result, describe
+from ..._base import Array, DesignError, Result, describe
 from ..._table import Table
-from ..._types import Array
-from ...errors import DesignError
 from ..lti.surfaces import orthonormal
 from ..periodic.surfaces import PeriodicSurface, least_margin
 from .linearization import NEUTRAL, TOO_MANY, Linearization
@@ -25,7 +23,6 @@ MOST_RANKED = 1000  # Listing more candidates than this would take several secon
 _MOST_SHOWN = 8  # Of the candidates, in a diagnosis.
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class LyapunovSurface(Result):
     """The surface on which the LRC switches, used as a sliding surface.
 
@@ -131,7 +128,6 @@ def _sliding_exponents(loop: Linearization, S: Table) -> Array:
     return loop.exponents_of(matrix, jump=back @ loop.jump)[inputs:]
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Diagnosis(Result):
     """What stands between a design and a sliding surface.
 

@@ -9,9 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._base import Array, DesignError, StateFunction
 from ..._table import Table, joined
-from ..._types import Array, StateFunction
-from ...errors import DesignError
 from ..periodic.surfaces import PeriodicSurface
 from .chart import Chart
 from .linearization import Linearization

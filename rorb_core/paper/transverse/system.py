@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..._arguments import Function, number, real_array, vector
+from ..._base import Array, InputError
 from ..._numerics import evaluate, jacobians
-from ..._types import Array
-from ...errors import InputError
 
 
 @dataclass(frozen=True)

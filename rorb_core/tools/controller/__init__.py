@@ -15,10 +15,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..._arguments import Function, as_state, choice, positive
+from ..._base import Array, DesignError, InputError, warn
 from ..._compiler import specialized
 from ..._table import Table, merged
-from ..._types import Array
-from ...errors import DesignError, InputError, warn
 from ...paper.mechanics import ConstraintCoordinates
 from ...paper.transverse.defaults import nearest_point, weight_table
 from ...paper.transverse.synthesis import KINDS, Synthesis

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..._arguments import choice, read_limits
+from ..._base import Array, InputError
 from ..._table import Table
-from ..._types import Array
-from ...errors import InputError
 from ...paper.transverse import defaults, nearest
 from . import kernel
 from .files import EXACT, FIRST_ORDER, Stored

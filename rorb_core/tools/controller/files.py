@@ -12,9 +12,8 @@ import numpy as np
 
 from ..._arguments import choice, positive, real_array
 from ..._arguments import weight as checked_weight
+from ..._base import Array, InputError
 from ..._table import Table
-from ..._types import Array
-from ...errors import InputError
 from ...paper.transverse.nearest import Arc
 from .kernel import Law
 

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._base import Array
 from ..._compiler import compilable
 from ..._table import Table
-from ..._types import Array
 from ...paper.transverse.nearest import (
     BREAKS,
     CURVE,

@@ -23,11 +23,10 @@ from scipy import sparse
 from scipy.interpolate import PchipInterpolator
 from scipy.sparse.linalg import splu
 
+from ..._base import Array, warn
 from ..._numerics import or_nan, rough_jacobians, whole_turns
 from ..._samples import Samples
 from ..._table import NOISE, ORDER, Table, locate
-from ..._types import Array
-from ...errors import warn
 from ...paper.transverse.orbit import Orbit
 from ...paper.transverse.sizes import authority, state_sizes
 from ...paper.transverse.system import System

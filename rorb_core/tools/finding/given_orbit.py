@@ -8,10 +8,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..._arguments import Function, real_array
+from ..._base import Array, InputError
 from ..._numerics import evaluate, whole_turns
 from ..._samples import Samples, is_pair, read_samples
-from ..._types import Array
-from ...errors import InputError
 from ...paper.transverse import checks
 from ...paper.transverse.checks import TOLERANCE
 from ...paper.transverse.orbit import Orbit, extended

@@ -10,10 +10,9 @@ from numpy.polynomial import legendre
 from scipy.interpolate import make_interp_spline
 
 from ..._arguments import Function
+from ..._base import Array, DesignError, InputError
 from ..._numerics import evaluate, or_nan
 from ..._samples import Samples, is_pair, read_samples
-from ..._types import Array
-from ...errors import DesignError, InputError
 from ...paper.transverse.system import System
 from .collocation import Lap
 from .logs import KEPT, fits, noise, wrapped

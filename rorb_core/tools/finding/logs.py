@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
+from ..._base import Array
 from ..._numerics import whole_turns
 from ..._samples import Samples
-from ..._types import Array
 from ...paper.transverse.system import Impact
 from .collocation import Lap
 

@@ -7,10 +7,9 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.spatial import KDTree
 
+from ..._base import Array, DesignError, InputError
 from ..._numerics import wrap
 from ..._samples import Samples
-from ..._types import Array
-from ...errors import DesignError, InputError
 from ...paper.transverse.checks import check_impact
 from ...paper.transverse.sizes import SHARE, authority, state_sizes
 from ...paper.transverse.system import Impact, System

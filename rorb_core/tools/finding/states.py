@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import brentq
 
+from ..._base import Array, DesignError
 from ..._numerics import or_nan, steps
 from ..._samples import Samples
-from ..._types import Array
-from ...errors import DesignError
 from ...paper.transverse.system import Impact, System
 from .collocation import Lap
 from .logs import ROUGH, fits, unwrapped, wrapped

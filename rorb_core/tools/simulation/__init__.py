@@ -21,8 +21,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._arguments import choice, count, number, positive, read_noise, vector
-from ..._types import Array, StateFunction
-from ...errors import DesignError, InputError
+from ..._base import Array, DesignError, InputError, StateFunction
 from ...paper.transverse.reaching import ReachingLaw
 from ...paper.transverse.sizes import authority
 from ...paper.transverse.synthesis import KINDS, Synthesis

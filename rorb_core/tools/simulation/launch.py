@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._arguments import positive, read_limits, real_array
-from ..._types import Array
-from ...errors import InputError
+from ..._base import Array, InputError
 from ...paper.transverse.chart import Chart
 from .loop import SAME_TIME, Loop, advance, rate
 from .native import Function, Linker

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._base import Array
 from ..._compiler import compilable
-from ..._types import Array
 from ...paper.transverse.nearest import short_way
 from ...paper.transverse.orbit import Orbit
 from ...paper.transverse.synthesis import Synthesis

@@ -17,9 +17,8 @@ from typing import Annotated, Any, NamedTuple, TypeAlias, get_args, get_type_hin
 import numpy as np
 
 from ... import _arguments
+from ..._base import Array, DesignError, InputError, warn
 from ..._compiler import compilable, compiled, enabled
-from ..._types import Array
-from ...errors import DesignError, InputError, warn
 
 ROOM = 72
 """The length of a struct's vectors. A system that needs more runs in plain Python."""

@@ -1,14 +1,12 @@
 """How a run ends, whether it has reached the orbit, and the result that says so."""
 
-from dataclasses import dataclass
 from math import inf, nan
 from typing import Any
 
 import numpy as np
 
+from ..._base import Array, Result
 from ..._compiler import compilable
-from ..._results import Result
-from ..._types import Array
 from ...paper.transverse.nearest import short_way
 from .native import Struct, Vector
 
@@ -113,7 +111,6 @@ def summary(final: Judge, outcome: int) -> dict[str, Any]:
     }
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class BaseRun(Result):
     """What the runs of a design and of the cart-pendulum share. `Run` describes the fields."""
 
@@ -142,7 +139,6 @@ class BaseRun(Result):
                 view.setflags(write=False)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Run(BaseRun):
     """One simulation. Time is axis 0 of every array.
 

@@ -8,7 +8,7 @@ confirm the settings. Where they fail, the same steps try out the remedies.
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain
 from math import sin, sqrt
 from typing import Any
@@ -16,9 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..._arguments import choice, positive, read_limits, read_noise, real_array
-from ..._results import Result
-from ..._types import Array
-from ...errors import AccuracyWarning, DesignError, InputError
+from ..._base import AccuracyWarning, Array, DesignError, InputError, Result
 from ...paper.transverse.surfaces import LyapunovSurface
 from ...paper.transverse.synthesis import KINDS, Synthesis
 from ..simulation import BUILT_ON, simulate
@@ -37,7 +35,6 @@ TRIAL_PERIODS = 4, 24  # The least and the most. A walker may take twenty steps 
 GAMMA_FACTORS = (10, 1e2, 1e3, 1e4, 1e6, 0.1, 1e-2, 1e-4)  # Too weak a feedback fails too.
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Tuning(Result):
     """The settings that ``design.tune`` chose, for ``design.controller`` and ``design.simulate``.
 

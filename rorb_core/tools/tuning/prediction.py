@@ -15,8 +15,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import brentq
 
-from ..._types import Array
-from ...errors import DesignError
+from ..._base import Array, DesignError
 from ...paper.transverse.synthesis import Synthesis
 from ..simulation import BUILT_ON
 from .sampled_loop import SampledLoop, Timing

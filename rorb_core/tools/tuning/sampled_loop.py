@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, expm, solve_discrete_lyapunov
 
-from ..._types import Array
+from ..._base import Array
 
 LONGEST_QUEUE = 12  # Samples of delay. A longer one is modelled at a slower rate, at equal latency.
 
