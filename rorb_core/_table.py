@@ -124,12 +124,14 @@ class Table(TimeFunction):
         name: str = "A function along the orbit",
         remedy: str = "Make the model smooth there, or leave out its fastest ripple.",
         checked: bool = True,
+        order: int = ORDER,
     ) -> "Table":
         """Interpolate `function` of an array of times, with as few samples as will do.
 
         The tolerance is relative to the function's largest entry. With a `floor`, each entry is
         measured against its own size or the floor, whichever is larger. A table that misses comes
-        with a warning or an error that has the `name` and the `remedy`, if it is `checked`.
+        with a warning or an error that has the `name` and the `remedy`, if it is `checked`. Each
+        piece has `order` coefficients.
         """
 
         def sizes(values: Array) -> Any:
@@ -141,12 +143,12 @@ class Table(TimeFunction):
             noise = (tails < NOISE) & (tails > before / 3)
             return (tails > tolerance) & ~noise & (shares > NARROWEST)
 
-        nodes = chebyshev.chebpts1(ORDER)
+        nodes = chebyshev.chebpts1(order)
         breaks, series, tails, rough = subdivide(function, breaks, nodes, sizes, is_rough)
         # The tail of a rough piece shows only a part of its miss. The sliver that holds a jump
         # counts by its width, which still shows a pole.
         shares = np.diff(breaks) / np.ptp(breaks)
-        misses = tails * np.where(rough, ORDER / 2, np.where(shares > NARROWEST, 1, shares))
+        misses = tails * np.where(rough, order / 2, np.where(shares > NARROWEST, 1, shares))
         if checked and not np.isfinite(series).all():
             raise InputError(f"{name} is NaN or infinite in places. {remedy}")
         if checked and misses.max() > max(tolerance, NOISE):
