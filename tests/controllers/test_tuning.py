@@ -7,8 +7,7 @@ import pytest
 
 import rorb_core as rorb
 from rorb_core import compass_gait
-from rorb_core.tools.tuning.prediction import LinearModel, Task
-from rorb_core.tools.tuning.sampled_loop import SampledLoop, Timing
+from rorb_core.tools.tuning.prediction import LinearModel, SampledLoop, Task, Timing
 from tests import robots, systems
 from tests.control.models import changed
 from tests.controllers.designs import named
@@ -48,9 +47,10 @@ def test_the_sampled_loop_of_an_integrator_has_the_known_limit(step, delay, lag,
 def test_the_sampled_loop_of_an_integrator_has_the_known_offset_and_variance():
     step, slope = 0.01, 7.0
     loop, one = integrator(Timing(step, 0, 0))
-    assert loop.response(-slope * one, 3 * one) == pytest.approx(3 / slope * one)
+    response, covariance = loop.steady(-slope * one, 3 * one, one, 0 * one)
+    assert response == pytest.approx(3 / slope * one)
     variance = step**2 / (1 - (1 - slope * step) ** 2)
-    assert loop.covariance(-slope * one, one, 0 * one) == pytest.approx(variance * one)
+    assert covariance == pytest.approx(variance * one)
 
 
 @pytest.mark.parametrize("share", [1e-7, 1e-4, 2e-3])

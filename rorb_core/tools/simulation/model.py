@@ -23,6 +23,7 @@ from .steppers import factor, solve
 
 RIDGE = 1e-12
 """Of the diagonal of ``gᵀg``. Adding it leaves ``g⁺`` finite where the columns are dependent."""
+TWIST_ROOT, TWIST_INTEGRAL = 1.5, 1.1  # The usual factors of super-twisting's two terms.
 PILED = 1e-4  # Of the period. Two impacts this near are the tail of a bounce without a last one.
 
 # These are shares of the guard's largest value on the orbit.
@@ -128,8 +129,8 @@ def super_twisting(law: Law, t: float, x: Any, out: Any) -> None:
     slope = tables[kernel.GAIN] / size if size > 0 else 0.0
     for j in range(law.m):
         scaled = _vector(tables, kernel.INPUT_SCALE)[j] * law.sigma[j]
-        out[j] += x[law.n + j] - 1.5 * sqrt(slope) * scaled
-        out[law.m + j] = -1.1 * slope * scaled
+        out[j] += x[law.n + j] - TWIST_ROOT * sqrt(slope) * scaled
+        out[law.m + j] = -TWIST_INTEGRAL * slope * scaled
 
 
 class Integral(Struct):

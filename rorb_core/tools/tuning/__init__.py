@@ -9,8 +9,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
-from math import sin, sqrt
 from typing import Any
 
 import numpy as np
@@ -20,9 +18,9 @@ from ..._base import AccuracyWarning, Array, DesignError, InputError, Result
 from ...paper.transverse.surfaces import LyapunovSurface
 from ...paper.transverse.synthesis import KINDS, Synthesis
 from ..simulation import BUILT_ON, simulate
-from ..simulation.run import PACE, Run
-from .prediction import LinearModel, Prediction, Task
-from .sampled_loop import Timing
+from ..simulation.model import TWIST_ROOT
+from ..simulation.run import PACE
+from .prediction import LinearModel, Prediction, Task, Timing
 
 RESERVE = 2.0  # The gain over the disturbance, which then takes σ half way across the layer.
 HEADROOM = 1.25  # The gain over the switching term's peak, where σ swings farther than that.
@@ -33,6 +31,7 @@ OVERLOAD = 1.1  # A trial exceeds the bound a little, which turns a slow fall in
 TRIAL_SAMPLES = 500  # A period. A faster loop is tried at this rate, with its own latency.
 TRIAL_PERIODS = 4, 24  # The least and the most. A walker may take twenty steps to fall.
 GAMMA_FACTORS = (10, 1e2, 1e3, 1e4, 1e6, 0.1, 1e-2, 1e-4)  # Too weak a feedback fails too.
+_FAILURES = DesignError, InputError, AccuracyWarning  # Any of these rules a remedy out.
 
 
 class Tuning(Result):
@@ -127,14 +126,15 @@ def tune(
             f"The input is {timing.latency:.3g} late on an orbit of period {period:.3g}, and no "
             "Gamma or gain makes up for that. Sample faster, or shorten the delay and the lag."
         )
-    task = Task(
-        synthesis, kind, bound, timing, read_noise(noise, system.n), read_limits(limits, system.m)
-    )
+    if kind == "super_twisting":  # The sinusoid at the orbit's frequency that has this rate.
+        bound = bound * period / (2 * np.pi)
+    noise, limits = read_noise(noise, system.n), read_limits(limits, system.m)
+    task = Task(synthesis, kind, bound, timing, noise, limits)
     if kind != "integral":
         synthesis.switching(kind)  # A design without a surface says here what to use instead.
     _largest_gain(task)  # Limits that leave none are refused here, with their own remedy.
     try:
-        return _confirmed(*_predicted(task))
+        return _tuned(task)
     except DesignError as error:
         raise DesignError(f"{error} {_remedy(task)}") from None
 
@@ -144,155 +144,123 @@ def _largest_gain(task: Task) -> float:
     chart, (low, high) = task.synthesis.chart, task.limits
     nominal = chart.nominal_input(np.linspace(0, chart.orbit.period, 201))
     spare = np.minimum(high - nominal, nominal - low).min(axis=0)
-    weakest = int((spare / chart.input_scale).argmin())
-    gain, needed = spare[weakest] / chart.input_scale[weakest], task.size
-    if gain > needed or (task.kind == "super_twisting" and gain > 0):
-        return np.inf if task.kind == "super_twisting" else float(gain)
+    weakest = (spare / chart.input_scale).argmin()
+    scale = chart.input_scale[weakest]
+    if spare[weakest] > (0 if task.kind == "super_twisting" else task.size * scale):
+        return spare[weakest] / scale
+    advice = "Widen the limits, plan a gentler motion, or allow for a smaller disturbance."
     if task.bound.ndim and (spare > 0).all() and np.linalg.norm(task.bound / spare) < 1:
         advice = (
             "One gain serves all inputs, so let each count in its own size: design with "
             f"input_scale={[float(f'{size:.3g}') for size in spare.clip(max=1e3 * spare.min())]}."
         )
-    else:
-        advice = "Widen the limits, plan a gentler motion, or allow for a smaller disturbance."
     raise DesignError(
         f"Within its limits, input {weakest} has {max(spare[weakest], 0):.3g} to spare beside the "
-        f"nominal input, and a gain above the disturbance asks it for "
-        f"{needed * chart.input_scale[weakest]:.3g}. {advice}"
+        f"nominal input, and a gain above the disturbance asks it for {task.size * scale:.3g}. "
+        f"{advice}"
     )
 
 
-def _predicted(task: Task) -> tuple[LinearModel, Prediction, float]:
-    """The linear model, its best slope, and the distance that the nominal feedback leaves."""
-    nominal = LinearModel(replace(task, kind="nominal"))
-    stable = nominal.is_stable(0.0)
-    if not stable and task.kind != "pure_smc" and task.synthesis.linearization.stable:
-        raise DesignError(
-            "The nominal feedback is itself unstable with a sample time of {:g}, a delay of {:g} "
-            "and a lag of {:g}.".format(*task.timing)
-        )
-    if task.kind == "super_twisting":
-        nominal.disturbances[:, :, :-1] /= task.frequency
+def _tuned(task: Task) -> Tuning:
+    """The gain and the layer for the best slope, if they hold the nonlinear model."""
     model = LinearModel(task)
-    nominal_distance = nominal.predict(0.0).distance if stable else np.inf
-    return model, model.best(nominal_distance), nominal_distance
-
-
-def _confirmed(model: LinearModel, best: Prediction, nominal_distance: float) -> Tuning:
-    """The gain and the layer for the `best` slope, if they hold the nonlinear model."""
-    task = model.task
-    least = task.size + model.stale_input
-    if task.kind == "super_twisting":  # whose slope is 1.5 √gain / boundary_layer
-        gain = RESERVE * least
-        layer = 1.5 * sqrt(gain) / best.slope
+    best = model.best()
+    if task.kind == "super_twisting":  # whose gain must outweigh the rates
+        stale = np.linalg.norm(np.gradient(model.stale, model.grid, axis=0), axis=1).max()
+        gain = RESERVE * (task.size * 2 * np.pi / task.synthesis.linearization.period + stale)
+        layer = TWIST_ROOT * np.sqrt(gain) / best.slope
     else:
+        stale = np.linalg.norm(model.stale, axis=1).max()
+        least = task.size + stale
         wanted = np.clip(HEADROOM * best.peak, RESERVE * least, MOST_RESERVE * least)
-        gain = min(float(wanted) + NOISE_ROOM * best.jitter, _largest_gain(task))
+        gain = min(wanted + NOISE_ROOM * best.jitter, _largest_gain(task))
         layer = gain / best.slope
-    distance = best.distance
-    for push in (OVERLOAD * best.push, -OVERLOAD * best.push):
-        run = _trial(model, best.slope, gain, layer, push)
-        if not _holds(run, best.distance):
-            raise DesignError(
-                "No gain and layer hold the plant under the whole disturbance: the loop is stable "
-                f"near the orbit, but a trial run strays {run.peak_distance:.2g} from it."
-            )
-        distance = max(distance, float(run.distance[len(run.t) // 3 :].max()) / OVERLOAD)
-    return Tuning(gain, layer, distance, nominal_distance, task.timing.latency, model.stale_input)
+    distance = max(_trial(model, best, gain, layer, sign) for sign in (1, -1))
+    found = gain, layer, distance, model.nominal_distance, task.timing.latency, stale
+    return Tuning(*map(float, found))
 
 
-def _trial(model: LinearModel, slope: float, gain: float, layer: float, push: Array) -> Run:
-    """A run of the nonlinear model from the orbit, under the disturbance `push`."""
-    task = model.task
-    timing, orbit, frequency = task.timing, task.synthesis.chart.orbit, task.frequency
-    decay = -model.loop.growth(model.K + model.switching_gains(slope))
+def _trial(model: LinearModel, best: Prediction, gain: float, layer: float, sign: int) -> float:
+    """The distance to expect, after a run of the nonlinear model under the bound of this `sign`.
+
+    The run must go on round the orbit, and stay as near as predicted or else settle nearby.
+    """
+    task, push = model.task, sign * OVERLOAD * best.push
+    timing, orbit = task.timing, task.synthesis.chart.orbit
+    decay = -model.growth(best.slope)
     periods = TRIAL_PERIODS[1] if orbit.impact else np.clip(6 / decay, *TRIAL_PERIODS)
     step = max(timing.sample_time, min(orbit.period / TRIAL_SAMPLES, timing.dead_time))
     loop: dict[str, Any] = {"lag": timing.latency}  # A very prompt loop runs in continuous time.
     if orbit.period <= 4 * TRIAL_SAMPLES * step:
-        loop = {
-            "sample_time": step,
-            "delay": max(timing.dead_time - step / 2, 0),
-            "lag": timing.lag,
-            "noise": task.noise * sqrt(timing.sample_time / step),
-        }
+        delay, noise = (
+            max(timing.dead_time - step / 2, 0),
+            task.noise * np.sqrt(timing.sample_time / step),
+        )
+        loop = {"sample_time": step, "delay": delay, "lag": timing.lag, "noise": noise}
+    loop |= {"boundary_layer": layer, "limits": task.limits, "tolerance": 1e-6}
 
     def disturbance(t: float, x: Array) -> Array:
-        return push * sin(frequency * t) / frequency if task.kind == "super_twisting" else push
+        return (
+            push * np.sin(2 * np.pi * t / orbit.period) if task.kind == "super_twisting" else push
+        )
 
     with warnings.catch_warnings(action="ignore"):  # The caller's own runs will give those.
-        return simulate(
-            task.synthesis, task.kind, orbit(0.0), periods * orbit.period, gain, disturbance,
-            boundary_layer=layer, limits=task.limits, tolerance=1e-6, **loop,
-        )  # fmt: skip
-
-
-def _holds(run: Run, expected: float) -> bool:
-    """Whether a run goes on round the orbit, and stays as near as expected or settles nearby."""
-    if run.outcome != "completed" or not run.progress >= PACE:
-        return False
-    _, earlier, late = (part.max() for part in np.array_split(run.distance, 3))
-    settled = late <= max(1.02 * earlier, run.band / 10) and late <= max(3 * expected, run.band)
-    return late <= HEADROOM * expected or settled
+        run = simulate(
+            task.synthesis, task.kind, orbit(0.0), periods * orbit.period, gain, disturbance, **loop
+        )
+    if run.outcome == "completed" and run.progress >= PACE:
+        _, earlier, late = (part.max() for part in np.array_split(run.distance, 3))
+        settled = late <= min(max(1.02 * earlier, run.band / 10), max(3 * best.distance, run.band))
+        if settled or late <= HEADROOM * best.distance:
+            return max(best.distance, earlier / OVERLOAD, late / OVERLOAD)
+    raise DesignError(
+        "No gain and layer hold the plant under the whole disturbance: the loop is stable near "
+        f"the orbit, but a trial run strays {run.peak_distance:.2g} from it."
+    )
 
 
 def _remedy(task: Task) -> str:
     """The change of design that leaves the least distance, or else the hardware that would do."""
     with warnings.catch_warnings(action="error", category=AccuracyWarning):
-        redesigns = sorted(_predictions(_redesigns(task)), key=lambda one: one[2].distance)
-        for advice, model, best, nominal in chain(redesigns[:4], _predictions(_easier(task))):
-            with suppress(DesignError):
-                distance = _confirmed(model, best, nominal).distance
-                return f"{advice}: that holds it within {distance:.2g}."
+        ranked = []
+        for advice, other in _redesigns(task):
+            with suppress(*_FAILURES):
+                ranked.append((LinearModel(other).best().distance, advice, other))
+        options = {advice: other for _, advice, other in sorted(ranked)[:4]}
+        if np.isfinite(task.limits).any():
+            options["Lift the limits"] = task._replace(
+                limits=read_limits(None, len(task.limits[0]))
+            )
+        for factor in (2, 4, 16):
+            faster = f"Sample {factor} times faster, with the delay and the lag shortened alike"
+            options[faster] = task._replace(timing=Timing(*np.divide(task.timing, factor)))
+            smaller = f"Allow for a disturbance {factor} times smaller"
+            options[smaller] = task._replace(bound=task.bound / factor)
+        for advice, other in options.items():
+            with suppress(*_FAILURES):
+                return f"{advice}: that holds it within {_tuned(other).distance:.2g}."
     return (
         "No Gamma or surface that was tried helps. Sample much faster, shorten the delay and the "
         f"lag, or allow for a smaller disturbance. {task.synthesis.chart.advice}"
     ).rstrip()
 
 
-def _predictions(
-    tasks: Iterator[tuple[str, Task]],
-) -> Iterator[tuple[str, LinearModel, Prediction, float]]:
-    """The advice and the prediction of each task that has a stable linear loop."""
-    for advice, task in tasks:
-        try:
-            prediction = _predicted(task)
-        except (DesignError, InputError, AccuracyWarning):
-            continue
-        yield advice, *prediction
-
-
 def _redesigns(task: Task) -> Iterator[tuple[str, Task]]:
-    """The tasks with another surface, law or feedback, each after the advice that leads to it."""
-    synthesis, loop = task.synthesis, task.synthesis.linearization
-    slides = task.kind not in ("lrc", "integral")
-    surface = 'surface="lyapunov"' if slides and synthesis.choice != "lyapunov" else ""
-    if surface:
-        synthesis = replace(synthesis, choice="lyapunov")
-    if surface and not isinstance(task.synthesis.surface, LyapunovSurface):
-        yield f"Design again with {surface}", replace(task, synthesis=synthesis)
-    if task.kind not in ("integral", "super_twisting"):
-        yield 'Tune "integral" instead', replace(task, kind="integral")
+    """The tasks with another law, surface or feedback, each after the advice that leads to it."""
+    synthesis, surface = task.synthesis, ""
+    if task.kind not in BUILT_ON:
+        yield 'Tune "integral" instead', task._replace(kind="integral")
+    if task.kind not in ("lrc", "integral") and not isinstance(synthesis.surface, LyapunovSurface):
+        synthesis, surface = replace(synthesis, choice="lyapunov"), ' and surface="lyapunov"'
+        yield 'Design again with surface="lyapunov"', task._replace(synthesis=synthesis)
     given = synthesis.feedback is not None
+    start = "Leave feedback out, and design" if given else "Design again"
     for factor in (1,) * given + GAMMA_FACTORS:
-        start = "Leave feedback out, and design" if given else "Design again"
         change = f"{factor:g} times larger" if factor > 1 else f"{1 / factor:g} times smaller"
-        advice = f"{start} with Gamma {'as it is' if factor == 1 else change}"
-        try:
-            lqr = loop.with_lqr(factor)
-        except (DesignError, InputError, AccuracyWarning):
-            continue
-        other = replace(synthesis, linearization=lqr, feedback=None)
-        yield advice + f" and {surface}" * bool(surface), replace(task, synthesis=other)
-
-
-def _easier(task: Task) -> Iterator[tuple[str, Task]]:
-    """The tasks with better hardware, each after the advice that leads to it."""
-    if np.isfinite(task.limits).any():
-        yield "Lift the limits", replace(task, limits=read_limits(None, len(task.limits[0])))
-    for factor in (2, 4, 16):
-        timing = Timing(*(time / factor for time in task.timing))
-        faster = f"Sample {factor} times faster, with the delay and the lag shortened alike"
-        yield faster, replace(task, timing=timing)
-        smaller = f"Allow for a disturbance {factor} times smaller"
-        yield smaller, replace(task, bound=task.bound / factor)
+        advice = f"{start} with Gamma {'as it is' if factor == 1 else change}{surface}"
+        with suppress(*_FAILURES):
+            lqr = synthesis.linearization.with_lqr(factor)
+            yield (
+                advice,
+                task._replace(synthesis=replace(synthesis, linearization=lqr, feedback=None)),
+            )

@@ -1,4 +1,4 @@
-"""What a switching law does near the orbit, in a real loop.
+"""What a switching law does near the orbit, behind a sampler, a delay and a lag.
 
 Inside the layer the switching term is the linear feedback ``-slope σ``, with ``slope = gain /
 boundary_layer``. Chatter is that loop's instability, held in check by the saturation. A law with
@@ -8,17 +8,19 @@ memory is such a feedback too, once its integral ``w`` is counted as a state:
     super_twisting  w' = S x⊥             u = K x⊥ - slope S x⊥ - 1.1 (slope / 1.5)² w
 """
 
-from dataclasses import dataclass
-from math import atan, hypot, pi
+from collections.abc import Iterable
+from functools import cached_property, reduce
+from itertools import accumulate, dropwhile
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, expm
 from scipy.optimize import brentq
 
-from ..._base import Array, DesignError
+from ..._base import Array, DesignError, Sampler
 from ...paper.transverse.synthesis import Synthesis
 from ..simulation import BUILT_ON
-from .sampled_loop import SampledLoop, Timing
+from ..simulation.model import TWIST_INTEGRAL, TWIST_ROOT
 
 GAIN_MARGIN = 2.0  # The usual 6 dB: the loop must stay stable at twice the slope.
 MOST_BURST = 2.0  # The logarithm of how much a swing may grow where the loop is briefly unstable.
@@ -26,14 +28,131 @@ LADDER = 0.9 ** np.arange(88)  # The slopes tried, as shares of the steepest: do
 PEAK = 2.0  # The peak of noise over one period, in standard deviations (found by trial).
 QUIET = 0.2  # A switching term is quiet if its noise is at most this share of the disturbance.
 ENOUGH = 0.1  # Below this share of the nominal feedback's distance, a quiet input matters more.
+LONGEST_QUEUE = 12  # Samples of delay. A longer one is modelled at a slower rate, at equal latency.
 
 # A and B count as constant over a cell. There are this many even ones in a period, and more in each
 # piece of A's table, since those crowd where a thin orbit turns. Both were found by trial.
 EVEN_CELLS, CELLS_A_PIECE = 300, 8
 
 
-@dataclass(frozen=True)
-class Task:
+class Timing(NamedTuple):
+    """The sample time, the delay and the actuator's time constant."""
+
+    sample_time: float
+    delay: float
+    lag: float
+
+    @property
+    def dead_time(self) -> float:
+        """A held command is on average half a sample old, so the hold adds that to the delay."""
+        return self.sample_time / 2 + self.delay
+
+    @property
+    def latency(self) -> float:
+        """The mean age of the input that acts."""
+        return self.dead_time + self.lag
+
+
+class SampledLoop:
+    """``x' = A(t) x + B(t) u``, sampled at the nearest slower `step` that fits the period.
+
+    `system` gives ``[A B]``, and `jump` acts on ``x`` at the end of each period. The loop's state
+    ``z`` holds ``x``, the actuator if it lags, and the commands on their way, the oldest first. One
+    sample takes it to ``M z + E u``, where ``u`` is the new command. A period may hold millions of
+    samples, so each of its `cells` `repeats` the one at its middle. Those are at the `times`.
+    """
+
+    def __init__(self, system: Sampler, jump: Array, cells: Array, timing: Timing) -> None:
+        slower = max(timing.sample_time, timing.dead_time / (LONGEST_QUEUE + 0.5))
+        self.step = cells[-1] / np.floor(cells[-1] / slower)
+        waiting, late = divmod(min(timing.delay, LONGEST_QUEUE * slower), self.step)
+        numbers = np.unique(np.round(cells / self.step).astype(np.int64))
+        self.repeats = np.diff(numbers)
+        self.times = self.step * (numbers[:-1] + self.repeats // 2)
+        self._averaged = self.step / timing.sample_time  # true samples in one of these
+
+        # The transition matrices of x, the actuator and the command that acts, from edge to edge.
+        events = self.times[:, None] + [0, late, self.step]
+        edges = np.union1d(cells, events)
+        AB = system((edges[:-1] + edges[1:]) / 2)
+        n, m = len(jump), AB.shape[2] - len(jump)
+        moving = n + m * (2 if timing.lag else 1)
+        rates = np.zeros((len(AB), moving, moving))
+        rates[:, :n, : n + m] = AB
+        if timing.lag:
+            rates[:, n:-m, n:] = np.kron([-1, 1], np.eye(m)) / timing.lag
+        parts = expm(rates * np.diff(edges)[:, None, None])
+        size = moving + m * int(waiting)
+
+        def sample(start: int, arrival: int, end: int) -> Array:
+            """``[M E]``. The oldest command acts until the next one arrives, and is dropped."""
+            rows = np.eye(size + m)
+            rows[:moving] = _chain(parts[start:arrival], rows[:moving])
+            rows = np.delete(rows, np.s_[moving - m : moving], axis=0)
+            rows[:moving] = _chain(parts[arrival:end], rows[:moving])
+            return rows
+
+        self._M, self._E = np.dsplit(
+            np.array([sample(*k) for k in edges.searchsorted(events)]), [size]
+        )
+        self._x, self._jump = np.eye(n, size), block_diag(jump, np.eye(size - n))
+
+    @np.errstate(all="ignore")
+    def growth(self, gains: Array) -> float:
+        """The logarithm of the largest Floquet multiplier under ``u = gains x``."""
+        cells = map(np.linalg.matrix_power, self._M + self._E @ gains @ self._x, self.repeats)
+        monodromy = _chain(cells, self._jump)
+        if not np.isfinite(monodromy).all():
+            return np.inf
+        return float(np.log(np.abs(np.linalg.eigvals(monodromy)).max()))
+
+    def steady(
+        self, gains: Array, disturbances: Array, on_command: Array, on_rate: Array
+    ) -> tuple[Array, Array]:
+        """The periodic ``x`` of a stable loop at the `times`, and its covariance.
+
+        There is an ``x`` for each column of `disturbances`, which is added to the command. The
+        other two matrices take unit white noise to the command and to ``x'``.
+        """
+        (n, size), columns = self._x.shape, disturbances.shape[2]
+        # The size of each disturbance joins the state, as a constant.
+        M = np.tile(np.eye(size + columns), (len(self.times), 1, 1))
+        M[:, :size] = np.block([self._M + self._E @ gains @ self._x, self._E @ disturbances])
+        noise = np.eye(size + columns, size) @ (
+            self._E @ on_command + self.step * self._x.T @ on_rate
+        )
+        sample = np.array([M, noise @ noise.mT / self._averaged])
+        cells = _repeated(sample, self.repeats).swapaxes(0, 1)
+        jump = block_diag(self._jump, np.eye(columns))
+        period = _then(reduce(_then, cells), (jump, 0 * jump))
+        settled = _repeated(period, np.array(2**50))
+        starts = np.stack(list(accumulate(cells[:-1], _then, initial=settled)), axis=1)
+        response, covariance = _then(starts, _repeated(sample, self.repeats // 2))
+        return response[:, :n, size:], covariance[:, :n, :n]
+
+
+def _chain(steps: Iterable[Array], start: Array) -> Array:
+    """`start`, multiplied from the left by each of the `steps` in turn."""
+    return reduce(lambda product, step: step @ product, steps, start)
+
+
+def _then(first: Any, second: Any) -> Array:
+    """Two steps as one. A step is the pair of its matrix and the covariance that it adds."""
+    (M1, added1), (M2, added2) = first, second
+    return np.array([M2 @ M1, M2 @ added1 @ M2.mT + added2])
+
+
+def _repeated(step: Array, counts: Array) -> Array:
+    """Each step of a stack, taken its own number of times, by squaring."""
+    total = np.zeros_like(step)
+    total[0] = np.eye(step.shape[-1])
+    while counts.any():
+        total = np.where(counts[..., None, None] % 2, _then(total, step), total)
+        step, counts = _then(step, step), counts // 2
+    return total
+
+
+class Task(NamedTuple):
     """What `tune` is asked for. The `bound`, `noise` and `limits` are in the caller's units."""
 
     synthesis: Synthesis
@@ -49,14 +168,8 @@ class Task:
         scale = self.synthesis.chart.input_scale
         return float(np.linalg.norm(self.bound / (scale if self.bound.ndim else scale.min())))
 
-    @property
-    def frequency(self) -> float:
-        """That of the orbit, in radians."""
-        return 2 * pi / self.synthesis.linearization.period
 
-
-@dataclass(frozen=True)
-class Prediction:
+class Prediction(NamedTuple):
     """What to expect at one `slope`: the late `distance`, and the switching term's size.
 
     That term has a `peak` without noise, and a `jitter`, the mean size of its noise.
@@ -74,115 +187,113 @@ class LinearModel:
     """The sampled linear loop of a `Task`, for any slope. Inputs count in `input_scale`."""
 
     def __init__(self, task: Task) -> None:
-        self.task, synthesis, kind = task, task.synthesis, task.kind
-        chart, loop = synthesis.chart, synthesis.linearization
+        self.task, kind = task, task.kind
+        chart, loop = task.synthesis.chart, task.synthesis.linearization
         n, m = loop.B.shape
         memory = m * (kind in BUILT_ON)
         jump = block_diag(np.eye(n) if loop.jump is None else loop.jump, np.eye(memory))
-        cells = np.union1d(np.linspace(0, loop.period, EVEN_CELLS + 1), loop.A.grid(CELLS_A_PIECE))
+        self.grid = np.linspace(0, loop.period, EVEN_CELLS + 1)
+        cells = np.union1d(self.grid, loop.A.grid(CELLS_A_PIECE))
         self.loop = SampledLoop(self._system, jump, cells, task.timing)
 
-        times, x_perp = self.loop.times, np.eye(n, n + memory)
+        # These rows pick x⊥ and w from the state. The others are products with them.
+        x_perp, self.w = np.eye(n, n + memory), np.eye(m, n + memory, n)
+        times = self.loop.times
         N, K = chart.N(times), loop.K(times) * (kind != "pure_smc")
-        self.K, self.B = K @ x_perp, self._system(times)[:, :, -m:]
-        self.w = np.eye(m, n + memory, n)
-        self.offset = chart.H(times) / chart.state_scale[:, None] @ x_perp
+        self.K, self.offset = K @ x_perp, chart.H(times) / chart.state_scale[:, None] @ x_perp
         if kind == "integral":
-            g = chart.G(times) * chart.input_scale
-            self.S = np.tile(self.w, (len(times), 1, 1))
-            Dsigma = np.linalg.pinv(g / chart.state_scale[:, None]) / chart.state_scale
+            g = chart.G(times) * chart.input_scale / chart.state_scale[:, None]
+            self.S, Dsigma = self.w, np.linalg.pinv(g) / chart.state_scale
         else:
-            switching = synthesis.switching(kind)
+            switching = task.synthesis.switching(kind)
             S = 0 * K if switching is None else switching(times)
             self.S, Dsigma = S @ x_perp, S @ N
         self.K_noise, self.S_noise = K @ N * task.noise, Dsigma * task.noise
 
-        # A late nominal input is one more disturbance.
-        grid = np.linspace(0, loop.period, EVEN_CELLS + 1)
-        inputs = chart.nominal_input(grid) / chart.input_scale
-        stale = -task.timing.latency * np.gradient(inputs, grid, axis=0)
-        judged = np.gradient(stale, grid, axis=0) if kind == "super_twisting" else stale
-        self.stale_input = float(np.linalg.norm(judged, axis=1).max())
-        phases = task.frequency * times[:, None, None]
+        # On each input a constant, a cosine and a sine. A late nominal input is one more.
+        inputs = chart.nominal_input(self.grid) / chart.input_scale
+        self.stale = -task.timing.latency * np.gradient(inputs, self.grid, axis=0)
+        phases = 2 * np.pi / loop.period * times[:, None, None]
         shapes = [np.eye(m) * shape for shape in (phases**0, np.cos(phases), np.sin(phases))]
-        if kind == "super_twisting":  # whose bound is on the rate
-            shapes = [shape / task.frequency for shape in shapes]
-        late = stale[grid.searchsorted(times)][:, :, None]
-        self.disturbances = np.concatenate([*shapes, late], axis=2)
+        self.disturbances = np.dstack([*shapes, self.stale[self.grid.searchsorted(times)]])
 
     def _system(self, times: Array) -> Array:
         """``[A B]``, with the law's integral among the states."""
-        synthesis, kind = self.task.synthesis, self.task.kind
-        loop = synthesis.linearization
+        loop = self.task.synthesis.linearization
         A, B = loop.A(times), loop.B(times)
         zero = np.zeros_like(B.mT @ B)
-        if kind == "integral":
+        if self.task.kind == "integral":
             return np.block([[A, 0 * B, B], [-loop.K(times), zero, zero + np.eye(B.shape[2])]])
-        if kind == "super_twisting":
-            return np.block([[A, 0 * B, B], [synthesis.S(times), zero, zero]])
+        if self.task.kind == "super_twisting":
+            return np.block([[A, 0 * B, B], [self.task.synthesis.S(times), zero, zero]])
         return np.block([A, B])
 
-    def switching_gains(self, slope: float) -> Array:
+    def _switching(self, slope: float) -> Array:
         """The matrices that give the switching term inside its layer."""
-        integral = 1.1 * (slope / 1.5) ** 2 * self.w if self.task.kind == "super_twisting" else 0
-        return -slope * self.S - integral
+        on_w = TWIST_INTEGRAL * (slope / TWIST_ROOT) ** 2 * (self.task.kind == "super_twisting")
+        return -slope * self.S - on_w * self.w
 
-    def is_stable(self, slope: float, margin: float = 1.0) -> bool:
-        """Whether the loop is stable with `margin` times the switching term."""
-        return self.loop.growth(self.K + margin * self.switching_gains(slope)) < 0
+    def growth(self, slope: float, margin: float = 1.0) -> float:
+        """That of the loop with `margin` times the switching term. It is negative if stable."""
+        return self.loop.growth(self.K + margin * self._switching(slope))
 
     def predict(self, slope: float) -> Prediction:
         """What a stable loop settles at."""
-        task, switching = self.task, self.switching_gains(slope)
-        scale, gains = task.synthesis.chart.input_scale, self.K + switching
-        response = self.loop.response(gains, self.disturbances)
-        *shapes, stale = np.split(response, len(scale) * np.arange(1, 4), axis=2)
-
-        harm = np.concatenate([self.offset @ shape for shape in shapes]) * task.bound / scale
+        task, switching = self.task, self._switching(slope)
+        on_rate = -self.w.T @ self.K_noise * (task.kind == "integral")
+        response, covariance = self.loop.steady(
+            self.K + switching, self.disturbances, self.K_noise - slope * self.S_noise, on_rate
+        )
+        shapes = np.array(np.dsplit(response[..., :-1], 3)) / task.synthesis.chart.input_scale
+        harm = np.concatenate(self.offset @ shapes) * task.bound
         direction = np.linalg.svd(harm[np.linalg.norm(harm, axis=(1, 2)).argmax()])[2][0]
         push = task.bound * (np.copysign(1, direction) if task.bound.ndim else direction)
-        constant, *waves = (shape @ (push / scale)[:, None] for shape in shapes)
+        constant, *waves = shapes @ push[:, None]
 
-        def peak(rows: Array, noise: Array | float = 0.0) -> float:
-            sizes = [
-                np.linalg.norm(rows @ part, 2, axis=(1, 2))
-                for part in (constant, np.concatenate(waves, axis=2), stale)
-            ]
-            return float((np.maximum(sizes[0], sizes[1]) + sizes[2] + PEAK * noise).max())
+        def peaks(rows: Array) -> Array:
+            parts = constant, np.dstack(waves), response[..., -1:]
+            held, swinging, stale = (np.linalg.norm(rows @ x, 2, axis=(1, 2)) for x in parts)
+            return np.maximum(held, swinging) + stale
 
-        scatter = 0.0
-        if task.noise.any():
-            # A long delay is modelled with fewer samples, each the mean of several true ones.
-            share = min(1, task.timing.sample_time / self.loop.step) ** 0.5
-            on_command = self.K_noise - slope * self.S_noise
-            on_rate = -self.w.T @ self.K_noise * (task.kind == "integral")
-            covariance = self.loop.covariance(gains, share * on_command, share * on_rate)
-            scatter = np.sqrt(((self.offset @ covariance) * self.offset).sum(axis=(1, 2)).clip(0))
-        jitter = slope * float(
-            np.average(np.linalg.norm(self.S_noise, axis=(1, 2)), 0, self.loop.repeats)
+        scatter = np.sqrt((self.offset @ covariance * self.offset).sum(axis=(1, 2)).clip(0))
+        distance = (peaks(self.offset) + PEAK * scatter).max()
+        noise = np.average(np.linalg.norm(self.S_noise, axis=(1, 2)), weights=self.loop.repeats)
+        return Prediction(slope, distance, peaks(switching).max(), slope * noise, push)
+
+    @cached_property
+    def nominal_distance(self) -> float:
+        """The distance that the nominal feedback leaves alone."""
+        task, nominal = self.task, LinearModel(self.task._replace(kind="nominal"))
+        if nominal.growth(0.0) < 0:
+            return float(nominal.predict(0.0).distance)
+        if task.kind == "pure_smc" or not task.synthesis.linearization.stable:
+            return np.inf
+        raise DesignError(
+            "The nominal feedback is itself unstable with a sample time of {:g}, a delay of {:g} "
+            "and a lag of {:g}.".format(*task.timing)
         )
-        return Prediction(slope, peak(self.offset, scatter), peak(switching), jitter, push)
 
-    def best(self, nominal_distance: float) -> Prediction:
+    def best(self) -> Prediction:
         """Of the slopes that have a gain margin, the one that leaves the least distance.
 
         Where that one makes the input noisy, a gentler one is taken while it is near `ENOUGH`.
+        The distance changes slowly with the slope, so every third one is compared.
         """
-        task, slopes = self.task, self._calm_slopes().tolist()
-        quiet = QUIET * task.size / (task.frequency if task.kind == "super_twisting" else 1)
-        best, least = None, np.inf
-        while slopes:
-            slope = slopes.pop(0)
-            if self.is_stable(slope, GAIN_MARGIN) and self.is_stable(slope):
-                prediction, allowed = self.predict(slope), least
-                if best is not None and best.jitter > quiet:
-                    allowed = max(least, ENOUGH * nominal_distance)
-                if prediction.distance >= allowed:
-                    break
-                best, least = prediction, min(least, prediction.distance)
-                del slopes[:2]  # The distance changes slowly with the slope.
+
+        def unsafe(slope: float) -> bool:
+            return self.growth(slope, GAIN_MARGIN) >= 0 or self.growth(slope) >= 0
+
+        enough = ENOUGH * self.nominal_distance
+        slopes = list(dropwhile(unsafe, self._calm_slopes()))[::3]
+        predictions = (self.predict(slope) for slope in slopes if not unsafe(slope))
+        best = next(predictions, None)
         if best is None:
             raise DesignError("No boundary layer leaves this loop stable with a gain margin of 2.")
+        for gentler in predictions:
+            noisy = best.jitter > QUIET * self.task.size
+            if gentler.distance >= max(best.distance, enough if noisy else 0):
+                break
+            best = gentler
         return best
 
     def _calm_slopes(self) -> Array:
@@ -192,11 +303,11 @@ class LinearModel:
         stable up to the `limit` at which the delay and the lag together turn the phase by a right
         angle. A slope above one over the latency would leave a lagging loop stable, but ringing.
         """
-        timing = self.task.timing
+        timing, B = self.task.timing, self._system(self.loop.times)[..., -len(self.w) :]
         ratio = timing.lag / timing.dead_time
-        phase = brentq(lambda angle: angle + atan(angle * ratio) - pi / 2, 0, pi)
-        limit = min(phase / timing.dead_time * hypot(1, phase * ratio), 2 / timing.sample_time)
-        used, strength = (np.abs(np.linalg.eigvals(M @ self.B)).max(1) for M in (self.K, self.S))
+        phase = brentq(lambda angle: angle + np.arctan(angle * ratio) - np.pi / 2, 0, np.pi)
+        limit = min(phase / timing.dead_time * np.hypot(1, phase * ratio), 2 / timing.sample_time)
+        used, strength = (np.abs(np.linalg.eigvals(M @ B)).max(1) for M in (self.K, self.S))
         slopes = LADDER * min(limit / GAIN_MARGIN, 1 / timing.latency) / strength.max()
         # Past the limit, a swing grows by about the logarithm of the excess in each latency.
         excess = np.maximum(used + np.outer(slopes, strength), limit) / np.maximum(used, limit)
