@@ -99,8 +99,11 @@ class Function:
     """A function of the caller's, which shares no array with the package.
 
     It may then change its argument in place, or fill and return the same array each time. `raw`
-    is the function as it was given, for compiled code.
+    is the function as it was given, for compiled code. Once its `shape` is set, it returns floats
+    of that shape.
     """
+
+    shape: tuple[int, ...] | None = None
 
     def __init__(self, call: Any, name: str, of: str = "one state") -> None:
         if not callable(call):
@@ -114,9 +117,13 @@ class Function:
         except (TypeError, IndexError) as error:
             raise InputError(f"{self._expected}, but calling it so failed: {error}") from error
         try:
-            return np.array(value)
+            return (
+                np.array(value)
+                if self.shape is None
+                else np.array(value, float).reshape(self.shape)
+            )
         except ValueError:
-            raise InputError(f"{self._expected} that returns an array, not ragged rows.") from None
+            raise InputError(f"{self._expected} that returns one shape, not ragged rows.") from None
 
 
 def read_limits(limits: Any, inputs: int) -> tuple[Array, Array]:

@@ -291,7 +291,7 @@ class Design(Result):
         system = self._chart.system
         x = as_state(x, system.n)
         gradient = reaching.sigma_gradient(self._chart, self._synthesis.S, x)
-        return -np.linalg.solve(gradient @ system.G(x), gradient @ system.rate(x, None))
+        return -np.linalg.solve(gradient @ system.g(x), gradient @ system.rate(x, None))
 
     def sigma_dynamics(self, x: Any) -> reaching.SigmaDynamics:
         """The terms of Lemma 8 at the state `x`."""

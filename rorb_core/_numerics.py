@@ -6,15 +6,15 @@ Each takes `sizes`, the size of each state, so that no result depends on the sta
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import count
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from scipy.integrate import DOP853, OdeSolution, Radau
+from scipy.integrate import DOP853, DenseOutput, OdeSolution, Radau
 
 from ._arguments import real_array
 from ._base import Array, InputError, StateFunction
 
-Step: TypeAlias = tuple[float, Callable[[Any], Array]]
+_SAME = 1e-6  # A relative change in a model that is too small to be real.
 
 # The steps of a difference, as shares of each state's size. The first balances truncation against
 # round-off. The others are for a function that bends sharply, as a saturated feedback does.
@@ -33,10 +33,25 @@ def wrap(value: Any, modulo: float = 2 * np.pi) -> Any:
 
 
 def whole_turns(change: Array, angles: Array) -> Array:
-    """The multiples of 2π in the `angles` of a `change` of the state."""
-    turn = np.zeros_like(change)
-    turn[angles] = 2 * np.pi * np.rint(change[angles] / (2 * np.pi))
+    """The multiples of 2π in the `angles` of a `change` of the state, on the last axis."""
+    turn = np.zeros(change.shape)
+    turn.T[angles] = 2 * np.pi * np.rint(change.T[angles] / (2 * np.pi))
     return turn
+
+
+def wrapped(change: Array, angles: Array) -> Array:
+    """A `change` of the state, with each of its `angles` taken the short way round."""
+    return change - whole_turns(change, angles) if angles.size else change
+
+
+def repeats(call: Callable[[Any], Any], points: Array, shift: Any) -> bool:
+    """Whether `call` keeps its values when `points` gain `shift`, each column to its own digits."""
+
+    def values(points: Array) -> Array:
+        return np.array([call(point) for point in points])
+
+    here, there = (or_nan(values, (1, 1), points + gain) for gain in (0, shift))
+    return bool((abs(there - here) <= _SAME * abs(here).max(axis=(0, 1))).all())
 
 
 def evaluate(call: Callable[[Any], Any], points: Iterable[Any], size: int, name: str) -> Array:
@@ -123,8 +138,8 @@ def steps(
     sizes: Array,
     rough: bool = True,
     longest: float = np.inf,
-) -> Iterator[Step]:
-    """For each step from `x`: the time at its end, and the states in it as a function of time.
+) -> Iterator[tuple[float, Callable[[Any], Array]]]:
+    """For each step from `x`: the time at its end, and all states so far as a function of time.
 
     The steps end early where the motion blows up or leaves the domain of `rate`. Errors are
     measured against `sizes` and against the way from `x`, so the states' origin does not matter.
@@ -137,10 +152,12 @@ def steps(
     def shifted(t: float, way: Array) -> Array:
         return or_nan(rate, len(x), t, x + way)
 
-    def states(way: Callable[[Any], Array], t: Any) -> Array:
-        return x + way(t).T
+    def states(t: Any) -> Array:
+        in_last_step = np.all((t - times[-2]) * (end - start) >= 0)
+        return x + (ways[-1] if in_last_step else OdeSolution(times, ways))(t).T
 
     start, end = span
+    times, ways = [start], list[DenseOutput]()
     if not np.isfinite([*shifted(start, 0 * x), *span, *(1 / sizes)]).all():
         return
     solver = DOP853(shifted, start, 0.0 * x, end, longest, tolerance, tolerance * sizes)
@@ -149,7 +166,9 @@ def steps(
         if failed or not np.isfinite(solver.y).all():
             return
         t, way = solver.t, solver.y
-        yield t, partial(states, solver.dense_output())
+        times.append(t)
+        ways.append(solver.dense_output())
+        yield t, states
         if solver.status != "running":
             return
         if taken % _PATIENCE == 0 and isinstance(solver, DOP853):
@@ -158,10 +177,3 @@ def steps(
             if np.isfinite(A).all() and solver.step_size * max(abs(np.linalg.eigvals(A))) > _STIFF:
                 loose = tolerance**0.6 if rough else tolerance
                 solver = Radau(shifted, t, way, end, longest, loose, loose * sizes)
-
-
-def solution(start: float, taken: Sequence[Step]) -> Callable[[Any], Array]:
-    """The states in some `steps` from the time `start`, as one function of time."""
-    columns = [lambda t, states=states: states(t).T for _, states in taken]
-    curve = OdeSolution([start, *(end for end, _ in taken)], columns)
-    return lambda t: curve(t).T

@@ -1,6 +1,7 @@
 """A planned motion: its orbit, its input, and its design."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from ._base import Array, InputError, MatrixLike
 from ._design import Design, PeriodicMotion
 from ._table import Table
 from .paper.mechanics import Constrained, ConstraintCoordinates, periodic_solution
+from .paper.transverse.checks import model_repeats
 from .paper.transverse.orbit import Orbit
-from .paper.transverse.sizes import input_sizes, read_scale, state_sizes
+from .paper.transverse.sizes import authority, read_scale, state_sizes
 from .paper.transverse.system import System
 
 _MISS = 1e-3  # A motion that misses its equations by more is refused. A spline as Phi stays below.
@@ -153,13 +155,15 @@ def plan_motion(
     samples, breaks = states(times), times[::4]
     model = System.checked(system.f, system.g, lambda t: force(*curve(t)), period, samples[0])
     sizes = state_sizes(model, times, samples)
-    # Beside the motion, so that no symmetry of it hides a term of the model.
-    angles = system.angles(samples[3::20] + sizes * np.linspace(0.01, 0.02, 2 * n))
+    unchanged, axes = partial(model_repeats, model, samples, sizes), np.eye(2 * n)
+    angles = [
+        k for k in range(n) if unchanged(2 * np.pi * axes[k]) and not unchanged(2.5 * axes[k])
+    ]
     orbit = Orbit.fit(states, breaks, np.array(sorted({*turning, *angles}), int), scale=sizes)
     nominal_input = Table.fit(
         lambda times: np.array([force(*point) for point in curve(times)]),
         orbit.breaks,
-        floor=input_sizes(model, breaks, samples[::4], sizes) / 100,
+        floor=authority(model, samples, sizes) / 100,
         name="The motion's input",
         remedy=_SMOOTH,
     )

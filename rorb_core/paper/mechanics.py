@@ -6,8 +6,7 @@ system. Its conserved quantity ``I`` (Proposition 6) and the error ``y`` in the 
 transverse coordinates ``(y, y', I)``.
 """
 
-from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from scipy.optimize import brentq
 
 from .._arguments import Function, real_array, vector
 from .._base import Array, DesignError, InputError, Sampler
-from .._numerics import Step, or_nan, solution, steps, wrap
+from .._numerics import or_nan, repeats, steps, wrap, wrapped
 from .._table import Table
 from .transverse.orbit import Orbit
 
@@ -33,7 +32,6 @@ _SECOND = np.array([-9, 128, -1008, 8064, -14350, 8064, -1008, 128, -9]) / 5040
 _CURVED, _RESOLVED = 1e-3, 2e-2
 _DECADES = 9  # How far from 1 that unit is looked for.
 _SAME = 1e-7  # Values that differ by less than this share are taken to be equal.
-_NOT_LAST = "Phi(θ) must return all the coordinates q, with θ itself as the last."
 
 _MOST_STEPS = 500  # An integration gives up after these. A swing takes under 100.
 _FARTHEST = 200.0  # A motion that goes farther, in θ's unit, does not return: thirty turns.
@@ -51,11 +49,12 @@ class Constrained:
 
     def __init__(self, M: Any, C: Any, G: Any, B: Any, Phi: Any, theta: float) -> None:
         self.M, self.G = Function(M, "M", "q"), Function(G, "G", "q")
-        self.C, self._Phi = Function(C, "C", "q and q'"), Function(Phi, "Phi", "θ")
-        q = real_array(self.Phi(theta), "Phi(θ)")
+        self.C, self.Phi = Function(C, "C", "q and q'"), Function(Phi, "Phi", "θ")
+        q, nudge = real_array(self.Phi(theta), "Phi(θ)").ravel(), 1e-6 * max(abs(theta), _STEP)
         n = self.size = q.size
-        if n < 2 or abs(q[-1] - theta) > _SAME * max(abs(theta), _STEP):
-            raise InputError(_NOT_LAST)
+        self.Phi.shape = q.shape
+        if n < 2 or any(abs(self.Phi(s)[-1] - s) > nudge / 1e3 for s in (theta, theta + nudge)):
+            raise InputError("Phi(θ) must return all the coordinates q, with θ itself as the last.")
         B = real_array(B, "B")
         self.B = B[:, None] if B.ndim == 1 else B
         if self.B.shape != (n, n - 1) or np.linalg.matrix_rank(self.B) < n - 1:
@@ -67,8 +66,6 @@ class Constrained:
         self.annihilator = annihilator * np.sign(annihilator[np.abs(annihilator).argmax()])
         self._check_model(q)
         self.unit = self._unit_near(theta)
-        if abs(self.path(theta)[1][-1] - 1) > 100 * _SAME:
-            raise InputError(_NOT_LAST)
         # Any multiple annihilates B. This one makes α a ratio of inertias, and so keeps I of the
         # size of θ'², however light or heavy the machine is.
         self.annihilator /= self.annihilator @ self.M(q) @ self.annihilator
@@ -77,7 +74,7 @@ class Constrained:
         """The power of ten nearest to 1 over which `Phi`, `M` and `G` curve, but not too much."""
 
         def model(theta: float) -> Array:
-            return np.concatenate([q := self.Phi(theta), self.M(q).flat, self.G(q).flat])
+            return np.concatenate([q := self.Phi(theta), self.M(q).flat, self.G(q)])
 
         def curving(step: float) -> float:
             size, points = self.size * (self.size + 2), theta + step * np.arange(-1.7, 3)
@@ -96,7 +93,7 @@ class Constrained:
     def _check_model(self, q: Array) -> None:
         """The shapes of the model at `q`, and what Proposition 5 assumes of it."""
         n, rates = self.size, np.linspace(0.7, 1.3, self.size)
-        vector(self.G(q), n, "G(q)")
+        self.G.shape = vector(self.G(q), n, "G(q)").shape
         M, C = real_array(self.M(q), "M(q)"), real_array(self.C(q, rates), "C(q, q')")
         if M.shape != (n, n) or C.shape != (n, n):
             raise InputError(
@@ -113,14 +110,10 @@ class Constrained:
                 "Leave friction out of the model, and simulate it as a plant that differs."
             )
 
-    def Phi(self, theta: float) -> Array:
-        """The constraint."""
-        return self._Phi(theta).ravel()
-
     def path(self, theta: float) -> tuple[Array, Array, Array]:
         """``Φ``, ``Φ'`` and ``Φ''``."""
         step = _STEP * self.unit
-        values = np.array([self.Phi(s) for s in (theta + step * _OFFSETS).tolist()], float)
+        values = np.array([self.Phi(s) for s in (theta + step * _OFFSETS).tolist()])
         changes = values - values[4]
         return values[4], _FIRST @ changes / step, _SECOND @ changes / step**2
 
@@ -129,7 +122,7 @@ class Constrained:
         q, slope, bend = self.path(theta)
         M, velocity = self.M(q), slope * rate
         return np.column_stack(
-            [M @ slope, M @ bend * rate**2 + self.C(q, velocity) @ velocity, np.ravel(self.G(q))]
+            [M @ slope, M @ bend * rate**2 + self.C(q, velocity) @ velocity, self.G(q)]
         )
 
     def coefficients(self, theta: float) -> Array:
@@ -144,7 +137,7 @@ class Constrained:
     def f(self, x: Array) -> Array:
         """The drift of the state ``(q, q')``."""
         q, rates = x[: self.size], x[self.size :]
-        force = self.C(q, rates).dot(rates) + self.G(q).ravel()
+        force = self.C(q, rates).dot(rates) + self.G(q)
         return np.concatenate([rates, -_solve(self.M(q), force)])
 
     def g(self, x: Array) -> Array:
@@ -153,31 +146,14 @@ class Constrained:
 
     def turning(self, theta: float) -> list[int]:
         """The coordinates that turn with ``θ``, if the constrained system repeats after 2π."""
-        for s in theta + np.array([0.0, 1.0, 2.5]):
-            here, later = (or_nan(self.forces, (), s + turn) for turn in (0, 2 * np.pi))
-            # With a larger unit the model hardly changes over 2π, which is not to repeat.
-            if self.unit > 1 or not np.abs(here - later).max() <= _SAME * np.abs(here).max():
-                return []
-            change = np.subtract(self.Phi(s + 2 * np.pi), self.Phi(s))
-            if np.abs(wrap(change)).max() > _SAME:
-                return []
-        return np.flatnonzero(np.abs(change) > 1).tolist()
-
-    def angles(self, states: Array) -> list[int]:
-        """The coordinates on which the model depends with the period 2π, near these `states`."""
-
-        def model(shift: Array) -> Array:
-            return np.array([np.column_stack([self.f(x), self.g(x)]) for x in states + shift])
-
-        def is_angle(axis: Array) -> bool:
-            shifts = np.outer([1, 2.5, 2 * np.pi, -2 * np.pi], axis)
-            changes = np.abs([or_nan(model, here.shape, shift) - here for shift in shifts])
-            within, after = changes[:2].max(axis=(0, 1, 2)), changes[2:].max(axis=(0, 1, 2))
-            noise = 1e-13 * np.abs(here).max(axis=(0, 1))
-            return (within > noise / _SAME).any() and (after <= _SAME * within + noise).all()
-
-        here, axes = model(0 * states), np.eye(self.size, 2 * self.size)
-        return [k for k, axis in enumerate(axes) if is_angle(axis)]
+        thetas, turn = theta + np.array([0.0, 1.0, 2.5]), 2 * np.pi
+        # With a larger unit the model hardly changes over 2π, which is not to repeat.
+        if self.unit > 1 or not repeats(lambda s: self.forces(s).ravel(), thetas, turn):
+            return []
+        changes = np.array([self.Phi(s + turn) - self.Phi(s) for s in thetas])
+        return (
+            [] if abs(wrap(changes)).max() > _SAME else np.flatnonzero(abs(changes[0]) > 1).tolist()
+        )
 
 
 def _solve(M: Array, b: Array) -> Array:
@@ -199,35 +175,6 @@ def periodic_solution(
         """The time within the last step at which ``θ`` (0) or ``θ'`` (1) has that value."""
         return brentq(lambda t: states(t)[index] - value, start, end, xtol=1e-15 * end)
 
-    turning, stops = system.turning(theta0), [0.0] if rate0 == 0 else []
-    start, period, taken = 0.0, np.inf, []
-    for end, states in _follow(system, theta0, rate0):
-        taken.append((end, states))
-        (_, rate_before), (theta, rate) = states(start), states(end)
-        if rate_before * rate < 0:
-            stops.append(when(1, 0.0))
-        if len(stops) > 1:
-            period = 2 * (stops[1] - stops[0])
-        elif turning and not stops and abs(theta - theta0) >= 2 * np.pi:
-            period = when(0, theta0 + np.sign(rate0) * 2 * np.pi)
-            if abs(states(period)[1] - rate0) > _SAME * abs(rate0):
-                raise _no_period(f"one turn takes θ' from {rate0:g} to {states(period)[1]:.6g}")
-        if end >= period:
-            break
-        start = end
-
-    # Round-off carries a motion past a saddle that it would really approach for ever.
-    points = np.array([states(end) for end, states in taken])
-    rates = np.abs([system.reduced(0.0, point) for point in points])
-    largest = np.maximum(rates.max(axis=0), [0, 1e-9 * rates[:, 0].max() / period])
-    moving = (rates / largest).max(axis=1)
-    if moving.min() < _CREEPING:
-        raise _no_period(f"it creeps toward rest at θ = {points[moving.argmin(), 0]:.4g}")
-    return solution(0.0, taken), period, [] if stops else turning
-
-
-def _follow(system: Constrained, theta0: float, rate0: float) -> Iterator[Step]:
-    """The steps of the reduced dynamics. Where they cannot go on, the error says why."""
     alpha0, _, gamma0 = system.coefficients(theta0)
     if not abs(alpha0) > _NO_INERTIA:
         raise _singular(theta0)
@@ -238,19 +185,42 @@ def _follow(system: Constrained, theta0: float, rate0: float) -> Iterator[Step]:
             "motion. Start away from it, or with some speed."
         )
     speed = np.nanmax([rate0**2, *abs(np.array([gamma0, nearby]) / alpha0) * system.unit]) ** 0.5
-    theta, sizes = theta0, np.array([system.unit, speed]) / 100
-    motion = steps(system.reduced, np.array([theta0, rate0]), (0, 1e30), 1e-11, sizes, rough=False)
+    turning, stops = system.turning(theta0), [0.0] if rate0 == 0 else []
+    start, period, points = 0.0, np.inf, [np.array([theta0, rate0])]
+    sizes = np.array([system.unit, speed]) / 100
+    motion = steps(system.reduced, points[0], (0, 1e30), 1e-11, sizes, rough=False)
     for end, states in islice(motion, _MOST_STEPS):
-        theta = states(end)[0]
+        points.append(states(end))
+        (_, rate_before), (theta, rate) = points[-2:]
         if system.coefficients(theta)[0] / alpha0 < _VANISHED:
             raise _singular(theta)
         if abs(theta - theta0) > _FARTHEST * system.unit:
             raise _no_period(f"θ runs on to {theta:.4g} and does not come back")
-        yield end, states
+        if rate_before * rate < 0:
+            stops.append(when(1, 0.0))
+        if len(stops) > 1:
+            period = 2 * (stops[1] - stops[0])
+        elif turning and not stops and abs(theta - theta0) >= 2 * np.pi:
+            period = when(0, theta0 + np.sign(rate0) * 2 * np.pi)
+            if abs(states(period)[1] - rate0) > _SAME * abs(rate0):
+                raise _no_period(f"one turn takes θ' from {rate0:g} to {states(period)[1]:.6g}")
+        if end >= period:
+            _check_creeping(system, points, period)
+            return states, period, [] if stops else turning
+        start = end
     raise _no_period(
-        f"it has not repeated when the integration ends at θ = {theta:.4g}. Phi or the model may "
-        "not be defined, or not be smooth, there"
+        f"it has not repeated when the integration ends at θ = {points[-1][0]:.4g}. Phi or the "
+        "model may not be defined, or not be smooth, there"
     )
+
+
+def _check_creeping(system: Constrained, points: list[Array], period: float) -> None:
+    """Round-off carries a motion past a saddle that it would really approach for ever."""
+    rates = np.abs([system.reduced(0.0, point) for point in points])
+    largest = np.maximum(rates.max(axis=0), [0, 1e-9 * rates[:, 0].max() / period])
+    moving = (rates / largest).max(axis=1)
+    if moving.min() < _CREEPING:
+        raise _no_period(f"it creeps toward rest at θ = {points[moving.argmin()][0]:.4g}")
 
 
 def _singular(theta: float) -> DesignError:
@@ -279,7 +249,7 @@ class ConstraintCoordinates:
     """
 
     def __init__(self, system: Constrained, orbit: Orbit) -> None:
-        n, self._angles, rotation = system.size, orbit.angles.tolist(), bool(orbit.turn.any())
+        n, self._angles, rotation = system.size, orbit.angles, bool(orbit.turn.any())
         (theta0, rate0), swept = orbit(0.0)[[n - 1, -1]], orbit(orbit.grid(64))[:, n - 1]
         sizes, squared_speed = orbit.scale[:n], orbit.scale[-1:] ** 2
 
@@ -290,8 +260,7 @@ class ConstraintCoordinates:
         def solved_to(end: float) -> tuple[float, Any]:
             Z0, span = np.array([rate0**2 / 2]), (theta0, end)
             way = steps(slope, Z0, span, 1e-11, squared_speed / 100, rough=False)
-            taken = list(islice(way, _MOST_STEPS))
-            return taken[-1][0], solution(theta0, taken)
+            return list(islice(way, _MOST_STEPS))[-1]
 
         def row(theta: float) -> Array:
             (q, direction, _), alpha = system.path(theta), system.coefficients(theta)[0]
@@ -320,17 +289,13 @@ class ConstraintCoordinates:
                 "(y, y', I) are defined. Stay nearer the orbit."
             )
         row = table(theta)
-        y, y_rate = x[: n - 1] - row[: n - 1], x[n:-1] - row[n : 2 * n - 1] * rate
-        for k in set(self._angles) - {n - 1}:
-            y[k] = wrap(y[k])
+        y = wrapped(x[:n] - row[:n], self._angles)[:-1]
+        y_rate = x[n:-1] - row[n : 2 * n - 1] * rate
         return np.concatenate([y, y_rate, [row[-2] * rate**2 / 2 - row[-1]]])
 
 
 def _edge(system: Constrained, start: float, reach: float) -> float:
     """How far past a turning point ``α`` keeps its sign and `_LEAST_ALPHA` of its size."""
-    alpha, last = system.coefficients(start)[0], start
-    for theta in start + reach * np.geomspace(1e-4, 1, 100):
-        if not system.coefficients(theta)[0] / alpha > _LEAST_ALPHA:
-            break
-        last = theta
-    return last
+    alpha, thetas = system.coefficients(start)[0], start + reach * np.geomspace(1e-4, 1, 100)
+    inside = takewhile(lambda theta: system.coefficients(theta)[0] / alpha > _LEAST_ALPHA, thetas)
+    return [start, *inside][-1]

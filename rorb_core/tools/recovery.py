@@ -152,8 +152,8 @@ def _along_ray(
 
     def recovers(distance: float) -> bool:
         x0, before = point + distance * step, size
-        if impact and time > orbit.period / 2 and impact.height(x0) < 0 < impact.height(point):
-            x0 = impact.after(x0)  # A run from beyond the guard would never land.
+        if impact and time > orbit.period / 2 and impact.guard(x0) < 0 < impact.guard(point):
+            x0 = impact.reset(x0)  # A run from beyond the guard would never land.
         for length in lengths if np.isfinite(x0).all() else []:
             try:
                 run = trial(x0=x0, t_final=length)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import rorb_core as rorb
 from rorb_core import cart_pendulum
-from rorb_core.paper.transverse.sizes import input_sizes, state_sizes
+from rorb_core.paper.transverse.sizes import authority, state_sizes
 from rorb_core.paper.transverse.system import System
 from tests import robots
 from tests.control.models import changed, quadrotor
@@ -20,7 +20,7 @@ def sizes_of(model):
         model["f"], model["g"], model.get("nominal_input"), model["period"], states[0]
     )
     sizes = state_sizes(system, times, states)
-    return sizes, input_sizes(system, times, states, sizes)
+    return sizes, authority(system, states, sizes)
 
 
 def rippling_rotor(ripple):
@@ -65,7 +65,8 @@ def test_sizes_follow_the_units(model, seed):
 def test_a_state_that_moves_has_its_range_and_one_that_hardly_does_has_more():
     assert_allclose(sizes_of(changed(RING, np.array([1, 1, 7e4])))[0], [2, 2, 7e4])
     assert 0.1 < sizes_of(rippling_rotor(1e-3))[0][1] < 2
-    assert sizes_of(quadrotor())[1][0] > 0.027 * 9.81  # The thrust varies by under 2%.
+    design = rorb.design(**quadrotor(), input_scale=[0.01, 1e-7])
+    assert design._chart.input_sizes[0] > 0.027 * 9.81  # The thrust varies by under 2%.
 
 
 def forced_pendulum(speed):

@@ -17,9 +17,7 @@ def projected(curve, period, weight=None):
         np.empty(0, int),
         scale=np.ptp(curve(np.linspace(0, period, 50)), axis=0),
     )
-    return orbit, nearest_point(
-        orbit, orbit.table.derivative(), weight_table(weight, orbit, np.ones(2))
-    )
+    return orbit, nearest_point(orbit, weight_table(weight, orbit, np.ones(2)))
 
 
 def limit_cycle(mu):

@@ -9,23 +9,24 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.optimize import root
 
 from ..._arguments import Function
 from ..._base import Array, DesignError, InputError, Sampler, StateFunction
 from ..._numerics import evaluate, jacobians, whole_turns, wrap
 from ..._table import Table, merged
-from . import chart_checks
-from .defaults import nearest_point, normal_frame, stretched, weight_table
+from . import checks
+from .defaults import frame, nearest_point, weight_table
 from .nearest import Arc
 from .orbit import Orbit
-from .sizes import advice_on_scales, input_sizes, read_scale, settling_sizes
+from .sizes import advice_on_scales, authority, read_scale, settling_sizes
 from .system import System
 
 # Where the states' sizes differ by more than this factor, the orbit is a needle in the caller's
 # units, and a frame across it costs the exponents their sixth digit (found by trial).
 UNEVEN = 1e3
 _G_PIECES = 32  # The table of g starts with these, so that it sees a bump of 0.1% of the period.
-_MOST_STEPS = 40  # Broyden's method gives up after these. Inside the tube it takes under ten.
+_FOUND = 1e-9  # A state that misses its coordinates by less, in the states' sizes, has them.
 _WIDEST_SWING = 1.8 * np.pi  # An angle that swings less has 0.3 rad to spare before it is wrapped.
 
 
@@ -44,8 +45,10 @@ class Chart:
         The nearest point's `Arc` or the caller's function; None or the caller's function.
     state_scale, input_scale
         The caller's units for distances, weights and gains.
-    input_sizes
-        The size of each input, as ``orbit.scale`` is that of each state.
+    input_sizes, settling_sizes
+        The size of each input, and what a run's offset in each state is judged against.
+    pace
+        The true period over the given one, at which the orbit's clock runs.
     advice
         A sentence that suggests better scales, or nothing.
     """
@@ -78,36 +81,39 @@ class Chart:
         metric = weight_table(weight, orbit, self._units if weight is None else self.state_scale)
         if uneven and (diagonal := np.diag(metric(0.0))).all():
             self._units = diagonal**-0.5
-        self._oblique = projection is not None or weight is not None
 
         self.projection: Arc | Function
         if projection is None:
-            self.projection = nearest_point(orbit, self.velocity, metric)
-            chart_checks.check_no_crossing(orbit, metric)
+            self.projection = nearest_point(orbit, metric, self.advice)
+            checks.check_no_crossing(orbit, metric)
         else:
-            self.projection = Function(projection, "projection")
-            chart_checks.check_projection(orbit, self.projection)
+            self.projection = _own_projection(projection, orbit)
         self.coordinates = None if coordinates is None else Function(coordinates, "coordinates")
         if self.coordinates is not None:
-            chart_checks.check_coordinates(orbit, self.coordinates, self.normals)
+            checks.check_coordinates(orbit, self.coordinates, self.normals)
 
     # Tables along the orbit
 
     def _read_model(self) -> None:
         system, orbit = self.system, self.orbit
-        some = np.linspace(0, orbit.period, 13)
-        self.input_sizes = input_sizes(system, some, orbit(some), orbit.scale)
-        self.advice = advice_on_scales(system, orbit, self.state_scale, self.input_scale)
+        grid, sizes = orbit.one_period(orbit.grid(8)), orbit.scale
+        states = orbit(grid)
+        self.advice = advice_on_scales(system, states, sizes, self.state_scale, self.input_scale)
+        self.settling_sizes = settling_sizes(states, sizes)
 
         def flows(times: Array) -> Array:
             return system.flows(times, orbit.arc(times))
 
-        rates, name = orbit.scale / orbit.period, "f + g u along the orbit"
-        self.velocity = self.tabulate(flows, orbit.breaks, 1e-11, rates, name)
-        chart_checks.check_velocity(system, orbit, self.velocity)
+        name = "f + g u along the orbit"
+        self.velocity = self.tabulate(flows, orbit.breaks, 1e-11, sizes / orbit.period, name)
+        checks.check_velocity(system, orbit, self.velocity)
+        stored, true = orbit.velocity(grid) / sizes, self.velocity(grid) / sizes
+        self.pace = float(np.vdot(stored, true) / np.vdot(true, true))
+
         inputs = partial(evaluate, system.feedforward, size=system.m, name="nominal_input")
-        floor = self.input_sizes / 10
-        self.nominal_input = self.tabulate(inputs, orbit.breaks, 1e-10, floor, "nominal_input")
+        least = authority(system, states, sizes)
+        self.nominal_input = self.tabulate(inputs, orbit.breaks, 1e-10, least / 10, "nominal_input")
+        self.input_sizes = np.maximum(least, np.abs(self.nominal_input(grid)).max(axis=0))
         if system.nominal_input is not None:
             self.system = system.with_input(self.nominal_input)
 
@@ -129,7 +135,7 @@ class Chart:
         system, orbit = self.system, self.orbit
 
         def columns(times: Array) -> Array:
-            values = evaluate(system.G, orbit.arc(times), system.n * system.m, "g")
+            values = evaluate(system.g, orbit.arc(times), system.n * system.m, "g")
             return values.reshape(-1, system.n, system.m)
 
         breaks = merged(orbit.breaks, np.linspace(0, orbit.period, _G_PIECES + 1))
@@ -143,46 +149,21 @@ class Chart:
     @cached_property
     def N(self) -> Table:
         """``Dx⊥`` along the orbit: over its span for the default frame, or else over one period."""
-        orbit, breaks, units = self.orbit, self.velocity.breaks, self._units
-        if self.coordinates is not None:
-            floor = self.coordinate_sizes[:, None] / orbit.scale
-            name = "The Jacobian of coordinates"
-            N = self.tabulate(self.normals, orbit.one_period(breaks), 1e-10, floor, name)
-            chart_checks.check_rank(orbit, N.grid(16), N(N.grid(16)))
-            return N
-        scaled = Table(breaks, self.velocity.coefficients / units, self.velocity.repeats)
-        across = normal_frame(scaled)
-
-        def rows(times: Array) -> Array:
-            if not self._oblique:
-                return across(times)
-            return stretched(across(times), scaled(times), self._Dp(times) * units)
-
-        frame = self.tabulate(rows, breaks, 1e-10, None, "The orbit's direction")
-        return Table(frame.breaks, frame.coefficients / units, frame.repeats, frame.error)
+        orbit, breaks = self.orbit, self.velocity.breaks
+        if self.coordinates is None:
+            rows = frame(self.velocity, self._gradients, self._units)
+            return self.tabulate(rows, breaks, 1e-10, 1 / self._units, "The orbit's direction")
+        floor, name = self.coordinate_sizes[:, None] / orbit.scale, "The Jacobian of coordinates"
+        N = self.tabulate(self.normals, orbit.one_period(breaks), 1e-10, floor, name)
+        checks.check_rank(orbit, N.grid(16), N(N.grid(16)))
+        return N
 
     @cached_property
     def H(self) -> Table:
         """``∂x/∂x⊥`` over one period."""
         floor = self.orbit.scale[:, None] / self.coordinate_sizes
         breaks, name = self.orbit.one_period(self.N.breaks), "The Jacobian of the projection"
-        return self.tabulate(
-            lambda t: self.sections(t, self.N(t), self._Dp(t)), breaks, 1e-9, floor, name
-        )
-
-    @cached_property
-    def _Dp(self) -> Sampler:
-        """`_gradients`, as a table where they take differences of the caller's projection."""
-        if isinstance(self.projection, Arc):
-            return self._gradients
-        floor, name = self.orbit.period / self.orbit.scale, "The Jacobian of the projection"
-        breaks = self.orbit.one_period(self.velocity.breaks)
-        return self.tabulate(self._gradients, breaks, 1e-10, floor, name)
-
-    @cached_property
-    def settling_sizes(self) -> Array:
-        """What a run's offset in each state is judged against."""
-        return settling_sizes(self.orbit)
+        return self.tabulate(lambda t: self.sections(t, self.N(t)), breaks, 1e-9, floor, name)
 
     @cached_property
     def coordinate_sizes(self) -> Array:
@@ -205,13 +186,15 @@ class Chart:
         if isinstance(self.projection, Arc):
             Dp = np.einsum("tij,tj->ti", self.projection.weight(times), tangents)
         else:
-            states, sizes = orbit.arc(times), orbit.scale
-            Dp = jacobians(self.projection, states, sizes, 1, "projection", orbit.period)[:, 0]
+            states = orbit.arc(times.clip(0, orbit.period))  # It may not reach past an impact.
+            Dp = jacobians(self.projection, states, orbit.scale, 1, "projection", orbit.period)[
+                :, 0
+            ]
         return Dp / np.vecdot(Dp, tangents)[:, None]
 
-    def sections(self, times: Array, normals: Array, Dp: Array | None = None) -> Array:
+    def sections(self, times: Array, normals: Array) -> Array:
         """``∂x/∂x⊥``, from the inverse of ``[Dx⊥; Dp]``. It spans the moving Poincaré section."""
-        Dp, sizes = self._gradients(times) if Dp is None else Dp, self.orbit.scale
+        Dp, sizes = self._gradients(times), self.orbit.scale
         rows = np.concatenate([normals, Dp[:, None]], axis=1) * sizes
         lengths = np.linalg.norm(rows, axis=2, keepdims=True)
         return sizes[:, None] * (np.linalg.inv(rows / lengths) / lengths.mT)[:, :, :-1]
@@ -220,12 +203,8 @@ class Chart:
 
     def project(self, x: Array) -> float:
         """``p(x)``: the time on the orbit, in its span."""
-        orbit = self.orbit
-        if isinstance(self.projection, Arc):
-            t = self.projection.time(x)
-        else:
-            middle, swinging = self.swing
-            t = float(self.projection(x - whole_turns(x - middle, swinging)).item())
+        orbit, p = self.orbit, self.projection
+        t = p.time(x) if isinstance(p, Arc) else float(p(x).item())
         if not abs(t) < np.inf:
             raise DesignError(f"The projection is not defined at x = {x}. Stay nearer the orbit.")
         if orbit.impact is not None:
@@ -252,41 +231,38 @@ class Chart:
 
     def unwound(self, x: Array, t: float) -> Array:
         """`x`, less the whole turns by which its angles differ from the orbit's at the time `t`."""
-        if not self.orbit.angles.size:
-            return x
         return x - whole_turns(x - self.orbit.arc(t), self.orbit.angles)
 
-    @cached_property
-    def swing(self) -> tuple[Array, Array]:
-        """The middle of the orbit, and the angles that stay well within half a turn of it.
-
-        The caller's projection gets those angles without their whole turns.
-        """
-        states, angles = self.orbit.arc(self.orbit.grid(4)), self.orbit.angles
-        least, most = states.min(axis=0), states.max(axis=0)
-        return (least + most) / 2, angles[(most - least)[angles] < _WIDEST_SWING]
-
     def state(self, t: float, x_perp: Array) -> Array:
-        """The state with ``p(x) = t`` and these transverse coordinates, by Broyden's method."""
+        """The state with ``p(x) = t`` and these transverse coordinates."""
         orbit, times = self.orbit, np.array([t])
-        # States count in their sizes, so that the updates do not depend on their units.
         inverse = np.column_stack([self.sections(times, self.normals(times))[0], self.velocity(t)])
-        inverse /= orbit.scale[:, None]
-        resolution = 1e-12 * np.maximum(1, 1e-3 * np.abs(orbit.arc(t)) / orbit.scale)
-        x, miss = orbit.arc(t), np.append(-x_perp, 0.0)
-        for _ in range(_MOST_STEPS):
-            step = -inverse @ miss
-            x = x + step * orbit.scale
-            if (np.abs(step) < resolution).all():
-                return x
-            reached, coordinates = self.locate(x)
+
+        def miss(offset: Array) -> Array:
+            """To first order, how far `offset` lies from the right one. Both count in sizes."""
+            reached, coordinates = self.locate(orbit.arc(t) + offset * orbit.scale)
             late = wrap(reached - t, orbit.period) if orbit.impact is None else reached - t
-            new = np.append(coordinates - x_perp, late)
-            seen, miss = inverse @ (new - miss), new
-            if not np.isfinite(seen).all() or step @ seen == 0:
-                break
-            inverse += np.outer(step - seen, step @ inverse) / (step @ seen)
-        raise DesignError(
-            f"No state has the transverse coordinates {x_perp} at t = {t:.4g}: they lie outside "
-            "the tube in which the coordinates are valid. Ask for smaller ones."
-        )
+            return inverse @ np.append(coordinates - x_perp, late) / orbit.scale
+
+        guess = inverse[:, :-1] @ x_perp / orbit.scale
+        found = root(miss, guess, jac=lambda _: np.eye(len(guess)), tol=1e-11)
+        if not np.abs(found.fun).max() < _FOUND:
+            raise DesignError(
+                f"No state has the transverse coordinates {x_perp} at t = {t:.4g}: they lie "
+                "outside the tube in which the coordinates are valid. Ask for smaller ones."
+            )
+        return orbit.arc(t) + found.x * orbit.scale
+
+
+def _own_projection(projection: StateFunction, orbit: Orbit) -> Function:
+    """The caller's projection, checked. It gets an angle that only swings without whole turns."""
+    given, states = Function(projection, "projection"), orbit.arc(orbit.grid(4))
+    checks.check_projection(orbit, given)
+    middle = (states.min(axis=0) + states.max(axis=0)) / 2
+    swinging = orbit.angles[np.ptp(states[:, orbit.angles], axis=0) < _WIDEST_SWING]
+    centred = Function(partial(_centred, projection, middle, swinging), "projection")
+    return centred if swinging.size else given
+
+
+def _centred(projection: StateFunction, middle: Array, angles: Array, x: Array) -> Any:
+    return projection(x - whole_turns(x - middle, angles))

@@ -1,22 +1,28 @@
-"""What an orbit must satisfy before it is worth refining."""
+"""What an orbit must satisfy to be worth refining, and then its chart (Definitions 2 and 3)."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.optimize import least_squares
 
-from ..._base import Array, DesignError, InputError
-from ..._numerics import evaluate, whole_turns, wrap
+from ..._base import Array, DesignError, InputError, Sampler, StateFunction
+from ..._numerics import evaluate, jacobians, repeats, whole_turns, wrap, wrapped
 from ..._samples import Samples
-from ..._table import Table
+from ..._table import NARROWEST, Table
+from .orbit import Orbit
 from .sizes import SMALL
 from .system import System
 
 TOLERANCE = 1e-3
-"""The largest miss that still counts as a solution, relative to each state's range."""
+"""The largest miss that is not refused, as a share of each state's range or of the period."""
 
 _LOOSE = 3e-5  # Of a state's value: what an integration at rtol=1e-6 was seen to miss by.
-_ROUND_OFF = 1e-6  # A relative change in f, g or the guard that is too small to be real.
+_ROUND_OFF = 1e-6  # A relative change in the input or the guard that is too small to be real.
 _CORNER = 0.1  # A relative jump in the velocity. A held input with many knots stays below it.
+_AT_REST = 1e-5  # A slower orbit stops, in sizes per period. Van der Pol's is above 0.1 for any μ.
+_TOUCHING = 1e-5  # Two points of the orbit that are nearer than this, in sizes, are the same.
+_DEPENDENT = 1e-9  # Unit rows that span less volume are parted by round-off alone.
 
 
 def read_angles(angles: Any, n: int) -> Array:
@@ -36,7 +42,7 @@ def allowance(states: Array, sizes: Array) -> Array:
 def check_closes(states: Array, period: float, angles: Array, sizes: Array) -> None:
     """A smooth orbit must end where it starts, but for whole turns of its angles."""
     change = states[-1] - states[0]
-    miss = np.abs(change - whole_turns(change, angles))
+    miss = np.abs(wrapped(change, angles))
     if (miss <= allowance(states, sizes)).all():
         return
     turning = (np.abs(change) > np.pi) & (np.abs(wrap(change)) < 20 * TOLERANCE)
@@ -77,29 +83,22 @@ def no_solution(reason: str) -> InputError:
     )
 
 
-def check_angles(system: System, states: Array, angles: Array, sizes: Array) -> None:
-    """The system must repeat when an angle gains 2π: alone, or together with the others."""
-    if not angles.size:
-        return
+def model_repeats(system: System, states: Array, sizes: Array, shift: Array) -> bool:
+    """Whether `f` and `g` stay the same, near these `states`, when the state gains `shift`."""
     # Beside the orbit, and by a different offset in each state, so that no symmetry hides a term.
     points = states[:: max(len(states) // 4, 1)] + SMALL * sizes * np.linspace(1, 2, system.n)
+    return repeats(
+        lambda x: np.column_stack([system.f(x), system.g(x)]) / sizes[:, None], points, shift
+    )
 
-    def model(shift: Array) -> Array:
-        values = [np.column_stack([system.rate(x, None), system.G(x)]) for x in points + shift]
-        return np.array(values) / sizes[:, None]
 
-    here = model(np.zeros(system.n))
-
-    def repeats(shift: Array) -> bool:
-        change = np.abs(model(shift) - here).max(axis=(0, 1))
-        return bool((change <= _ROUND_OFF * np.abs(here).max(axis=(0, 1))).all())
-
+def check_angles(system: System, states: Array, angles: Array, sizes: Array) -> None:
+    """The system must repeat when an angle gains 2π: alone, or together with the others."""
     turns = 2 * np.pi * np.eye(system.n)
-    tied = [angle for angle in angles.tolist() if not repeats(turns[angle])]
-    if not tied:
-        return
-    together = whole_turns(states[-1] - states[0], np.array(tied))
-    if not repeats(together if together.any() else turns[tied].sum(axis=0)):
+    tied = [k for k in angles.tolist() if not model_repeats(system, states, sizes, turns[k])]
+    made = whole_turns(states[-1] - states[0], np.array(tied, int))
+    together = made if made.any() else turns[tied].sum(axis=0)
+    if tied and not model_repeats(system, states, sizes, together):
         raise InputError(
             f"State {', '.join(map(str, tied))} is listed in angles, but f or g changes when it "
             "gains 2π. List only the states in which the system repeats, with all that must turn "
@@ -114,7 +113,7 @@ def check_input(system: System, samples: Samples, sizes: Array) -> None:
     peaks, miss = np.abs(inputs).max(axis=0), np.abs(inputs[-1] - inputs[0])
     allowed = np.maximum(TOLERANCE * peaks, 2 * np.abs(np.diff(inputs, axis=0)).max(axis=0))
     # Each input is judged by its effect on the state, so that its unit does not matter.
-    effect = np.abs(system.G(samples.values[0]) * period / sizes[:, None]).max(axis=0)
+    effect = np.abs(system.g(samples.values[0]) * period / sizes[:, None]).max(axis=0)
     if system.impact is None and ((miss > allowed) & (miss * effect > _ROUND_OFF)).any():
         raise InputError(
             f"nominal_input does not repeat after the period {period:g}: its ends differ by "
@@ -146,7 +145,7 @@ def check_impact(system: System, times: Array, states: Array, angles: Array, siz
     gradient = impact.gradient(end, sizes)
     steepness = float(np.abs(gradient) @ sizes)
     # The guard's change over a short way back shows one that is flat at its zero, like a cube.
-    chord = (heights[-1] - impact.height(end - SMALL * period * velocity)) / (SMALL * period)
+    chord = (heights[-1] - impact.guard(end - SMALL * period * velocity)) / (SMALL * period)
     near = np.abs(gradient) @ allowance(states, sizes) + TOLERANCE * period * abs(chord)
 
     was_above = np.maximum.accumulate(heights) > _ROUND_OFF * steepness + near
@@ -177,12 +176,101 @@ def check_impact(system: System, times: Array, states: Array, angles: Array, siz
             "The guard's sign is wrong: it rises through zero at the orbit's end, and only a fall "
             "is an impact. Change its sign."
         )
-    miss = impact.after(end) - states[0]
-    miss -= whole_turns(miss, angles)
+    miss = wrapped(impact.reset(end) - states[0], angles)
     spread = np.abs(impact.jacobian(end, sizes)) + np.eye(system.n)
     if not (np.abs(miss) <= spread @ allowance(states, sizes)).all():
         raise InputError(
             f"The reset does not return to the orbit's start: it misses by "
             f"{np.linalg.norm(miss):.3g}. The orbit must start just after the impact. Check the "
             "reset, or let rorb.find_orbit(..., impact=...) find the orbit that it has."
+        )
+
+
+def check_velocity(system: System, orbit: Orbit, velocity: Table) -> None:
+    """The motion must never rest, and the model must not jump along it."""
+
+    def size(rates: Array) -> Any:
+        return np.linalg.norm(rates * orbit.period / orbit.scale, axis=-1)
+
+    grid = velocity.grid(24)
+    times = np.concatenate([[grid[0] - (orbit.span[1] - grid[-1])], grid, [orbit.span[1]]])
+    for _ in range(4):  # Close in on the slowest point.
+        k = size(velocity(times[1:-1])).argmin()
+        times = np.linspace(times[k], times[k + 2], 65)
+    if size(velocity(times)).min() < _AT_REST:
+        t = round(times[0] / orbit.period, 6) % 1 * orbit.period
+        raise InputError(
+            f"The orbit stops near t = {t:.4g}, where no direction is transverse. The method "
+            "needs a motion whose state never rests: add the clock as a state."
+        )
+
+    # A table pins a jump down between breaks that all but touch.
+    edges, gap = orbit.one_period(velocity.breaks), 4 * NARROWEST * orbit.period
+    edges = edges if orbit.impact is None else edges[1:-1]
+    changes = size(velocity(edges + gap) - velocity(edges - gap))
+    for t in edges[changes > TOLERANCE * size(velocity(edges))].tolist():
+        # With the input held, the jump is the model's, and the differences refuse it.
+        held, name = partial(system.flow, t), f"f or g near t = {t:.4g}"
+        jacobians(held, orbit.arc(t)[None], orbit.scale, system.n, name)
+
+
+def check_no_crossing(orbit: Orbit, weight: Table) -> None:
+    """Definition 2 for the nearest point: in the weighted states, the orbit never meets itself."""
+    times = orbit.one_period(orbit.grid(max(2, 160 // len(orbit.breaks))))
+    points, seen = orbit(times), weight(times).any(axis=(0, 1)) / orbit.scale
+    distances = np.linalg.norm(orbit.difference(points[:, None], points[None]) * seen, axis=2)
+    returns = (distances < np.roll(distances, 1, 1)) & (distances <= np.roll(distances, -1, 1))
+    np.fill_diagonal(returns, False)
+    if not returns.any():
+        return
+    pair = times[np.argwhere(returns)[distances[returns].argmin()]]
+    fit = least_squares(lambda t: orbit.difference(*orbit(t)) * seen, pair, max_nfev=12)
+    first, second = np.sort(fit.x % orbit.period)
+    if np.linalg.norm(fit.fun) < _TOUCHING and abs(wrap((second - first) / orbit.period, 1)) > 0.01:
+        raise InputError(
+            f"The orbit passes the same state at t = {first:.4g} and t = {second:.4g}, so a state "
+            "does not tell the time on it. Give the least period, and an orbit that does not "
+            "cross itself." + ("" if seen.all() else " Or give projection_weight no zero entry.")
+        )
+
+
+def check_projection(orbit: Orbit, projection: StateFunction) -> None:
+    """Definition 2 for the caller's projection: each point of the orbit projects to itself."""
+    times, period = orbit.one_period(orbit.grid(3)), orbit.period
+    found = evaluate(projection, orbit.arc(times), 1, "projection")[:, 0]
+    misses = np.abs(wrap(found - times, period) if orbit.impact is None else found - times)
+    if misses.max() > TOLERANCE * period:
+        raise InputError(
+            f"projection(orbit(t)) must be t, but at t = {times[misses.argmax()]:.4g} it is "
+            f"{found[misses.argmax()]:.4g}. Return the time on the orbit, not a phase angle"
+            + ("." if orbit.impact is None else ", and do not take it modulo the period.")
+        )
+
+
+def check_coordinates(orbit: Orbit, coordinates: StateFunction, Dx_perp: Sampler) -> None:
+    """Definition 3: the caller's coordinates vanish on the orbit, and are independent there."""
+    times = orbit.one_period(orbit.grid(1))
+    values = evaluate(coordinates, orbit.arc(times), len(orbit.scale) - 1, "coordinates")
+    normals = Dx_perp(times)
+    if (np.abs(values) > TOLERANCE * (np.abs(normals) @ orbit.scale).max(axis=0)).any():
+        raise InputError(
+            f"coordinates(x) must vanish on the orbit, but reaches {np.abs(values).max():.3g} "
+            "there. Subtract the value on the orbit."
+        )
+    check_rank(orbit, times, normals)
+
+
+def check_rank(orbit: Orbit, times: Array, normals: Array) -> None:
+    """``det [Dx⊥; x*']`` must keep its sign, so that it is not 0 between the `times` either."""
+    scale = orbit.scale
+    rows = np.concatenate([normals * scale, orbit.velocity(times)[:, None] / scale], axis=1)
+    lengths = np.linalg.norm(rows, axis=2, keepdims=True)
+    # A row that all but vanishes is not stretched to unit length, and so shows as a loss of rank.
+    volumes = np.linalg.det(rows / np.maximum(lengths, 1e-6 * lengths.max(axis=0) + 1e-300))
+    volumes *= np.sign(volumes[np.abs(volumes).argmax()])
+    if volumes.min() < _DEPENDENT:
+        raise InputError(
+            f"The Jacobian of coordinates(x) loses rank near t = "
+            f"{times[np.abs(volumes).argmin()]:.4g}. Give coordinates that "
+            "are independent on the whole orbit, or leave them to the default."
         )

@@ -22,37 +22,36 @@ BLIND = 1e-12  # A weight that sees less of the squared speed than this share do
 _PLACES = np.linspace(0, 1, 9).clip(1e-7, 1 - 1e-7)
 
 
-def nearest_point(orbit: Orbit, velocity: Table, weight: Table) -> Arc:
+def nearest_point(orbit: Orbit, weight: Table, advice: str = "") -> Arc:
     """The search for the time that minimizes ``eᵀ Λ(t) e``, with ``e = x - x*(t)`` (A.4)."""
-    breaks, turns = _gentle_pieces(orbit, velocity, weight), np.zeros(len(orbit.scale))
-    turns[orbit.angles] = 2 * np.pi
+    breaks = gentle_pieces(orbit.table, weight, orbit.angles, advice)
+    turns = 2 * np.pi * np.isin(range(len(orbit.scale)), orbit.angles)
     if weight.coefficients.shape[1] > 1:
         weight = Table.fit(weight, breaks, np.inf)
-    return Arc(Table.fit(orbit.arc, breaks, np.inf, repeats=velocity.repeats), weight, turns)
+    return Arc(Table.fit(orbit.table, breaks, np.inf, repeats=orbit.impact is None), weight, turns)
 
 
-def _gentle_pieces(orbit: Orbit, velocity: Table, weight: Table) -> Array:
-    """The orbit's breaks, with each piece halved until it turns by less than `MOST_TURN`.
+def gentle_pieces(curve: Table, weight: Table, angles: Array, advice: str = "") -> Array:
+    """The breaks of both tables, with each piece halved until it turns by less than `MOST_TURN`.
 
     A table's fit would not do: it cannot see the corner of a thin orbit that lies on a break.
     """
-    breaks = merged(orbit.breaks, weight.breaks)
+    breaks, velocity = merged(curve.breaks, weight.breaks), curve.derivative()
     while True:
         times = breaks[:-1, None] + np.outer(np.diff(breaks), _PLACES)
         tangents, weights = velocity(times), weight(times)
-        _check_weight(times, tangents / orbit.scale, weights * np.outer(orbit.scale, orbit.scale))
+        _check_weight(times, tangents, weights)
         products = tangents @ weights.mean(axis=1) @ tangents.mT
         speeds = np.sqrt(np.diagonal(products, 0, 1, 2))
         cosines = np.diagonal(products, 1, 1, 2) / (speeds[:, 1:] * speeds[:, :-1])
         sharp = np.arccos(cosines.clip(-1, 1)).sum(axis=1) > MOST_TURN
-        sharp |= (np.ptp(orbit.arc(times)[..., orbit.angles], axis=1) > MOST_SWEEP).any(axis=1)
+        sharp |= (np.ptp(curve(times)[..., angles], axis=1) > MOST_SWEEP).any(axis=1)
         if not sharp.any():
             return breaks
-        if np.diff(breaks)[sharp].min() < FINEST * orbit.period:
+        if np.diff(breaks)[sharp].min() < FINEST * np.ptp(breaks):
             raise InputError(
                 f"The orbit is too thin to tell its sides apart: it turns on the spot at t = "
-                f"{times[sharp][0, 4]:.4g}. Give each state's size as state_scale, such as "
-                f"{[float(f'{size:.2g}') for size in orbit.scale]}."
+                f"{times[sharp][0, 4]:.4g}. {advice or 'Give each state its size in state_scale.'}"
             )
         breaks = np.union1d(breaks, times[sharp, 4])
 
@@ -76,10 +75,12 @@ def weight_table(weight: Any, orbit: Orbit, sizes: Array) -> Table:
 
 def _check_weight(times: Array, tangents: Array, weights: Array) -> None:
     """Refuse a singular weight whose null space holds the orbit's direction at one of `times`."""
-    diagonals = np.diagonal(weights, 0, -2, -1)
-    # Each weighted state counts by its own weight, so an uneven weight is not a singular one.
-    least = np.where(diagonals > 0, diagonals, np.inf).min(axis=-1, keepdims=True)
-    whole = (np.where(diagonals > 0, diagonals, least) * tangents**2).sum(axis=-1)
+    # Each weighted state counts by its own weight, so an uneven weight is not a singular one. Any
+    # other counts, at its top speed, as much as the least of those.
+    top = np.abs(tangents).max(axis=(0, 1)) + 1e-100
+    own = np.diagonal(weights, 0, -2, -1) * top**2
+    least = own.min(axis=-1, keepdims=True, where=own > 0, initial=own.max())
+    whole = np.vecdot(np.where(own > 0, own, least), (tangents / top) ** 2) + 1e-300
     seen = np.einsum("...i,...ij,...j", tangents, weights, tangents) / whole
     if seen.min() <= BLIND:
         raise InputError(
@@ -88,15 +89,33 @@ def _check_weight(times: Array, tangents: Array, weights: Array) -> None:
         )
 
 
-def normal_frame(velocity: Table) -> Sampler:
-    """``n - 1`` orthonormal rows at right angles to `velocity`, as a function of times.
+def frame(velocity: Table, Dp: Sampler, units: Array) -> Sampler:
+    """``Dx⊥`` as a function of times, such that ``‖x⊥‖`` is the distance from the projected point.
+
+    That distance counts in `units`. `Dp` is the projection's gradient, with ``Dp velocity = 1``.
+    Rows across the orbit are slid along it into the projection's section, which may be oblique, and
+    are made orthonormal there. ``x⊥`` measures an offset in those, once it has been slid too.
+    """
+    scaled = Table(velocity.breaks, velocity.coefficients / units, velocity.repeats)
+    across = _across(scaled)
+
+    def rows(times: Array) -> Array:
+        slide = np.eye(len(units)) - scaled(times)[:, :, None] * (Dp(times) * units)[:, None]
+        left, _, right = np.linalg.svd(across(times) @ slide.mT, full_matrices=False)
+        return left @ right @ slide / units
+
+    return rows
+
+
+def _across(velocity: Table) -> Sampler:
+    """``n - 1`` rows at right angles to `velocity` and to each other, as a function of times.
 
     In the plane that is the direction of motion, turned. In more dimensions, parallel transport
     carries a frame along the orbit without twisting it. On a closed orbit it comes back rotated,
     and undoing that rotation evenly over the period closes it.
     """
     if velocity.shape == (2,):
-        return lambda times: _unit(velocity(times))[:, None, ::-1] * [1, -1]
+        return lambda times: velocity(times)[:, None, ::-1] * [1, -1]
     (first, last), (n,) = velocity.breaks[[0, -1]], velocity.shape
     acceleration = velocity.derivative()
 
@@ -113,34 +132,9 @@ def normal_frame(velocity: Table) -> Sampler:
             f"The orbit turns too sharply near t = {carried.t[-1]:.4g} to carry a frame along it. "
             "Pass a state_scale that evens out the ranges of the states."
         )
-    twist = np.zeros((n - 1, n - 1))
-    if velocity.repeats:
-        twist = _rotation_generator(start @ carried.y[:, -1].reshape(-1, n).T) / last
-
-    def rows(times: Array) -> Array:
-        frames = expm(twist * times[:, None, None]) @ carried.sol(times).T.reshape(-1, n - 1, n)
-        # Remove the integration's drift: the nearest orthonormal rows across the orbit.
-        tangents = _unit(velocity(times))[:, None]
-        left, _, right = np.linalg.svd(frames - frames @ tangents.mT @ tangents, False)
-        return left @ right
-
-    return rows
-
-
-def stretched(frames: Array, tangents: Array, gradients: Array) -> Array:
-    """Normal `frames`, stretched so that ``‖x⊥‖`` is the distance from the projected point.
-
-    Where the projection's gradient is not along the orbit, its sections are oblique. An offset
-    with the normal part ``z`` then also has the part ``-aᵀz`` along the orbit, which the frame does
-    not see. Its squared length is ``zᵀ (I + a aᵀ) z``, so the frame is multiplied by that root.
-    """
-    slopes = gradients / np.vecdot(gradients, _unit(tangents))[:, None]
-    a = frames @ slopes[..., None]
-    return frames + a @ a.mT @ frames / (1 + np.sqrt(1 + a.mT @ a))
-
-
-def _unit(vectors: Array) -> Array:
-    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    end = carried.y[:, -1].reshape(-1, n) if velocity.repeats else start
+    twist = _rotation_generator(start @ end.T) / last
+    return lambda t: expm(twist * t[:, None, None]) @ carried.sol(t).T.reshape(-1, n - 1, n)
 
 
 def _rotation_generator(rotation: Array) -> Array:

@@ -33,8 +33,8 @@ from ..periodic.problem import PeriodicMatrix, Problem, Tolerance
 from ..periodic.riccati import Riccati, periodic_lyapunov, periodic_riccati
 from ..periodic.surfaces import PeriodicSurface, periodic_surfaces
 from .chart import Chart
-from .chart_checks import TOLERANCE
-from .orbit import Orbit, clock_pace
+from .checks import TOLERANCE
+from .orbit import Orbit
 
 NEUTRAL = 1e-7  # A decay over one period that the error of a numerical A could account for.
 _LOOSE = 1e-5  # The solvers' tolerance: numerical derivatives are noisier than they assume.
@@ -194,7 +194,7 @@ def _matrices(chart: Chart) -> tuple[Table, Table]:
     """``A⊥`` and ``B⊥``, as functions of the time on the orbit."""
     system, orbit, N, H = chart.system, chart.orbit, chart.N, chart.H
     _warn_of_crease(system.f, orbit, system.n, "f")
-    turning, pace, sizes = N.derivative(), clock_pace(system, orbit), chart.coordinate_sizes
+    turning, pace, sizes = N.derivative(), chart.pace, chart.coordinate_sizes
 
     def A(times: Array) -> Array:
         return (turning(times) / pace + N(times) @ _Df(chart, times)) @ H(times)
@@ -305,7 +305,7 @@ def _checked_matrices(chart: Chart, pair: Any) -> tuple[Table, Table]:
     turning = (after - before) / (2 * step[:, None, None])
     expected_A = (turning + N @ _Df(chart, times)) @ chart.sections(times, N)
     # Round an impact the controllers will need the table of g, so the model is read now.
-    G = chart.G(times) if orbit.impact else [chart.system.G(x) for x in orbit(times)]
+    G = chart.G(times) if orbit.impact else [chart.system.g(x) for x in orbit(times)]
     expected_B = N @ G * chart.input_scale
     for name, given, expected, least in [
         ("A", A(times), expected_A, 2 * np.pi / orbit.period),

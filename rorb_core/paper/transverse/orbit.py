@@ -1,13 +1,14 @@
 """A periodic orbit as a smooth curve: an oscillation, a rotation, or a step between impacts."""
 
 from dataclasses import replace
+from itertools import islice, takewhile
 from typing import Any
 
 import numpy as np
 
 from ..._arguments import real_array
 from ..._base import Array, Result, Sampler
-from ..._numerics import Step, or_nan, solution, steps, whole_turns, wrap
+from ..._numerics import or_nan, steps, whole_turns, wrapped
 from ..._table import Table, joined
 from .system import Impact, System
 
@@ -32,7 +33,7 @@ class Orbit(Result):
     scale
         The size of each state: its range, or more where it hardly varies.
     table
-        The polynomial pieces of the `arc`, less ``turn * t / period``.
+        The polynomial pieces of the `arc` over the `span`.
     impact
         The guard and the reset, or None for a smooth orbit.
     """
@@ -61,14 +62,9 @@ class Orbit(Result):
         period = float(breaks[-1])
         start, end = curve(np.array([0.0, period]))
         turn = whole_turns(end - start, angles) * (impact is None)
-
-        def periodic_part(times: Array) -> Array:
-            return curve(times) - np.outer(times / period, turn)
-
         remedy = "Make f, g and nominal_input smooth along it."
-        name, repeats = "The orbit", impact is None
         table = Table.fit(
-            periodic_part, breaks, tolerance, scale, repeats=repeats, name=name, remedy=remedy
+            curve, breaks, tolerance, scale, repeats=impact is None, name="The orbit", remedy=remedy
         )
         return cls(period, angles, turn, scale, table, impact)
 
@@ -80,10 +76,9 @@ class Orbit(Result):
 
     def arc(self, t: Any) -> Array:
         """The state at a time of the `span`, as if there were no impact."""
-        states = self.table(t)
-        if self.angles.size:
-            states += np.multiply.outer(t, self.turn) / self.period
-        return states
+        if not self.angles.size:
+            return self.table(t)
+        return self.table(t) + np.multiply.outer(np.floor_divide(t, self.period), self.turn)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -105,25 +100,14 @@ class Orbit(Result):
 
     def velocity(self, t: Array) -> Array:
         """The derivative of the `arc`."""
-        return self.table.derivative()(t) + self.turn / self.period
+        return self.table.derivative()(t)
 
     def _rows(self) -> dict[str, Any]:
         return dict(period=self.period, angles=self.angles, turn=self.turn, scale=self.scale)
 
     def difference(self, x: Array, y: Array) -> Array:
         """``x - y``, with each angle taken the short way round."""
-        offset = x - y
-        if self.angles.size:
-            offset.T[self.angles] = wrap(offset.T[self.angles])
-        return offset
-
-
-def clock_pace(system: System, orbit: Orbit) -> float:
-    """The true period over the given one, at which the curve's clock runs."""
-    times = orbit.one_period(orbit.grid(2))
-    stored = orbit.velocity(times) / orbit.scale
-    true = system.flows(times, orbit.arc(times)) / orbit.scale
-    return float(np.vdot(stored, true) / np.vdot(true, true))
+        return wrapped(x - y, self.angles)
 
 
 def extended(system: System, orbit: Orbit) -> Orbit:
@@ -136,6 +120,7 @@ def extended(system: System, orbit: Orbit) -> Orbit:
     return replace(orbit, table=joined([before, orbit.table, after]))
 
 
+@np.errstate(all="ignore")  # The model need not be defined far past the guard.
 def _continued(system: System, orbit: Orbit, end: float) -> Table | None:
     """The solution beyond `end`, for as long as it keeps its speed and clear of the other half."""
     reach, sizes = EXTENSION * orbit.period * (1 if end else -1), orbit.scale
@@ -145,16 +130,14 @@ def _continued(system: System, orbit: Orbit, end: float) -> Table | None:
         room = np.linalg.norm(orbit.difference(x, other_half) / sizes, axis=1).min()
         return np.array([np.linalg.norm(or_nan(system.flow, len(x), t, x) / sizes), room])
 
-    at_end, taken = speed_and_room(end, start), list[Step]()
-    with np.errstate(all="ignore"):  # The model need not be defined far past the guard.
-        for t, states in steps(
-            system.flow, start, (end, end + reach), 1e-12, sizes, False, abs(reach) / 8
-        ):
-            speed, room = speed_and_room(t, states(t)) / at_end
-            if not _SPEEDS[0] < speed < _SPEEDS[1] or room < 0.5 or len(taken) == _MOST_STEPS:
-                break
-            taken.append((t, states))
+    def is_clear(step: tuple[float, Any]) -> bool:
+        t, states = step
+        speed, room = speed_and_room(t, states(t)) / speed_and_room(end, start)
+        return _SPEEDS[0] < speed < _SPEEDS[1] and room >= 0.5
+
+    way = steps(system.flow, start, (end, end + reach), 1e-12, sizes, False, abs(reach) / 8)
+    taken = list(takewhile(is_clear, islice(way, _MOST_STEPS)))
     if not taken or abs(taken[-1][0] - end) < 1e-3 * abs(reach):
         return None
-    breaks = np.sort([end, taken[-1][0]])
-    return Table.fit(solution(end, taken), breaks, 1e-11, sizes, repeats=False)
+    last, states = taken[-1]
+    return Table.fit(states, np.sort([end, last]), 1e-11, sizes, repeats=False)

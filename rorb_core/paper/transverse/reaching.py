@@ -52,7 +52,7 @@ def sigma_dynamics(synthesis: Synthesis, x: Array) -> SigmaDynamics:
     sigma, SB = S(t) @ x_perp, S(t) @ synthesis.linearization.B(t)
     gradient = sigma_gradient(chart, S, x)
     remainder = gradient @ chart.system.rate(x, synthesis.nominal_feedback(x)) - F_sigma @ sigma
-    SB_tilde = gradient @ chart.system.G(x) * chart.input_scale - SB
+    SB_tilde = gradient @ chart.system.g(x) * chart.input_scale - SB
     return SigmaDynamics(sigma, F_sigma, SB, SB_tilde, remainder)
 
 

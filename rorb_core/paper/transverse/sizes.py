@@ -12,7 +12,6 @@ import numpy as np
 from ..._arguments import real_array
 from ..._base import Array, InputError, read_only
 from ..._numerics import or_nan
-from .orbit import Orbit
 from .system import System
 
 SHARE = 0.1
@@ -49,27 +48,19 @@ def state_sizes(system: System, times: Array, states: Array) -> Array:
     return sizes
 
 
-def settling_sizes(orbit: Orbit) -> Array:
+def settling_sizes(states: Array, sizes: Array) -> Array:
     """What a run's offset in each state is judged against: the state's range or, where it hardly
     varies, the whole offset at which it matters, of which its size is only a `SHARE`. A steady
     value that is smaller takes that offset's place, so an even speed is judged against itself."""
-    states, sizes = orbit(orbit.table.grid(8)), orbit.scale
     values = np.abs(states).max(axis=0)
     hardly_varies = sizes > 2 * np.maximum(np.ptp(states, axis=0), _DIGITS * values)
     whole = np.minimum(sizes / SHARE, np.where(values > sizes, values, np.inf))
     return np.where(hardly_varies, whole, sizes)
 
 
-def input_sizes(system: System, times: Array, states: Array, sizes: Array) -> Array:
-    """The size of each input: its peak on the orbit, or its `authority` if that is larger."""
-    some = slice(None, None, len(times) // 50 + 1)
-    peaks = np.abs([system.feedforward(t) for t in times[some].tolist()]).max(axis=0)
-    return np.maximum(peaks, authority(system, states, sizes))
-
-
 def authority(system: System, states: Array, sizes: Array) -> Array:
     """How much of each input moves some state by its size in a radian of the orbit."""
-    columns = np.array([system.G(x) for x in states[:: len(states) // 12 + 1]])
+    columns = np.array([system.g(x) for x in states[:: len(states) // 12 + 1]])
     reach = np.abs(columns / sizes[:, None]).max(axis=(0, 1)) * system.period / (2 * np.pi)
     return 1 / np.where(reach > 0, reach, 1.0)
 
@@ -85,10 +76,11 @@ def read_scale(value: Any, size: int, name: str) -> Array:
     return read_only(array * np.ones(size))
 
 
-def advice_on_scales(system: System, orbit: Orbit, state_scale: Array, input_scale: Array) -> str:
+def advice_on_scales(
+    system: System, states: Array, sizes: Array, state_scale: Array, input_scale: Array
+) -> str:
     """Scales under which weights of 1 give a moderate feedback, unless those in use are near."""
-    states = orbit(np.linspace(0, orbit.period, 13))
-    state = orbit.scale - np.ptp(states, axis=0) / 2  # the amplitude, for a state that moves
+    state = sizes - np.ptp(states, axis=0) / 2  # the amplitude, for a state that moves
     inputs = authority(system, states, state)
     ratios = np.concatenate([state / state_scale, inputs / input_scale])
     if ratios.max() < _FAIR * ratios.min():
@@ -118,7 +110,7 @@ class _Probe:
         # They disturb nothing. So take how far the other states push them, or else an input.
         pushers = np.flatnonzero(known).tolist()
         by_states = [self._drift(k, SMALL * matters[k]) / SMALL for k in pushers]
-        columns = np.abs([self._system.G(x) for x in self._states]).max(axis=0)
+        columns = np.abs([self._system.g(x) for x in self._states]).max(axis=0)
         reach = (columns[known] / matters[known, None]).max(axis=0, initial=0)
         by_inputs = columns.T[reach > 0] / reach[reach > 0, None]
         for pushes in by_states, by_inputs:

@@ -24,25 +24,17 @@ class Impact:
             return pair
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise InputError(f"impact must be the pair (guard, reset), not {pair!r:.60}.")
-        impact = cls(Function(pair[0], "guard"), Function(pair[1], "reset"))
-        height = impact.guard(x)
+        guard, reset = Function(pair[0], "guard"), Function(pair[1], "reset")
+        height = guard(x)
         if height.dtype == bool or height.size != 1:
             raise InputError(
                 "guard(x) must return one number, which falls through zero at the impact, not "
                 f"{height!r:.60}. Pass impact=(guard, reset), in that order."
             )
-        number(height, "guard(x)")
+        guard.shape = np.shape(number(height, "guard(x)"))
         with np.errstate(all="ignore"):  # A reset need only be defined on the guard.
-            vector(np.zeros(impact.reset(x).shape), len(x), "reset(x)")
-        return impact
-
-    def height(self, x: Array) -> float:
-        """``guard(x)``."""
-        return float(self.guard(x).item())
-
-    def after(self, x: Array) -> Array:
-        """``reset(x)``."""
-        return np.asarray(self.reset(x), float).reshape(len(x))
+            reset.shape = vector(np.zeros(reset(x).shape), len(x), "reset(x)").shape
+        return cls(guard, reset)
 
     def gradient(self, x: Array, sizes: Array) -> Array:
         """The gradient of the guard at `x`."""
@@ -65,7 +57,7 @@ class Impact:
 
 @dataclass(frozen=True)
 class System:
-    """``x' = f(x) + g(x) u``, with the input that holds it on its orbit."""
+    """``x' = f(x) + g(x) u``, with `n` states, `m` inputs, and the input that holds its orbit."""
 
     f: Function
     g: Function
@@ -87,7 +79,7 @@ class System:
             raise InputError(
                 f"f and g fail at the orbit's state of {n} numbers: {error}"
             ) from error
-        vector(drift, n, "f(x)")
+        f.shape = vector(drift, n, "f(x)").shape
         shape = real_array(columns, "g(x)").shape
         m = shape[1] if len(shape) == 2 else 1
         if shape not in [(n,), (n, m)] or not 0 < m < n:
@@ -95,24 +87,21 @@ class System:
                 f"g(x) has shape {shape}: it needs {n} rows, one for each state, and a column for "
                 "each input, with fewer inputs than states."
             )
-        impact = None if impact is None else Impact.checked(impact, x)
-        system = cls(f, g, None, period, n, m, impact)
+        g.shape = n, m
+        system = cls(
+            f, g, None, period, n, m, None if impact is None else Impact.checked(impact, x)
+        )
         return system if nominal_input is None else system.with_input(nominal_input)
 
     def with_input(self, nominal_input: Any) -> "System":
         """The same system under this nominal input."""
         checked = Function(nominal_input, "nominal_input", "time")
-        vector(checked(0.0), self.m, "nominal_input(t)")
+        checked.shape = vector(checked(0.0), self.m, "nominal_input(t)").shape
         return replace(self, nominal_input=checked)
-
-    def G(self, x: Array) -> Array:
-        """``g(x)`` as an ``n × m`` array."""
-        return np.asarray(self.g(x), float).reshape(self.n, self.m)
 
     def rate(self, x: Array, u: Array | None) -> Array:
         """``f(x) + g(x) u``; None stands for no input, and spares the call of ``g``."""
-        drift = np.asarray(self.f(x), float).reshape(self.n)
-        return drift if u is None else drift + self.G(x).dot(u)
+        return self.f(x) if u is None else self.f(x) + self.g(x).dot(u)
 
     def feedforward(self, t: float) -> Array:
         """The nominal input at `t`. It repeats or, with an impact, holds its end values."""
@@ -120,7 +109,7 @@ class System:
             return np.zeros(self.m)
         if not 0 <= t <= self.period:
             t = t % self.period if self.impact is None else min(max(t, 0.0), self.period)
-        return np.asarray(self.nominal_input(t), float).reshape(self.m)
+        return self.nominal_input(t)
 
     def input_at(self, t: float) -> Array | None:
         """`feedforward`, or None where the orbit needs no input, as `rate` takes it."""

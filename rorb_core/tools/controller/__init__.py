@@ -275,12 +275,10 @@ def _tabulate(source: Synthesis, kind: str, first_order: bool) -> Law:
     orbit, n = chart.orbit, chart.system.n
     search = chart.projection
     if isinstance(search, Function):
-        search = nearest_point(orbit, chart.velocity, weight_table(None, orbit, orbit.scale))
+        search = nearest_point(orbit, weight_table(None, orbit, orbit.scale))
     rows, scales = _rows(source, kind, first_order), (chart.state_scale, chart.input_scale)
-    domain, swing = np.outer([-1, 1], np.full(n, np.inf)), np.zeros((2, n))
-    swing[0], swinging = chart.swing
-    swing[1, swinging] = 2 * np.pi
-    law = Law(orbit.period, search, rows, *scales, domain, first_order, swing)
+    domain = np.outer([-1, 1], np.full(n, np.inf))
+    law = Law(orbit.period, search, rows, *scales, domain, first_order)
     alone = projection is None and feedback is None and not first_order
     if alone and isinstance(coordinates, ConstraintCoordinates):  # the kernel can compute these
         constraint = coordinates.constraint_table

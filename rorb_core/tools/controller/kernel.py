@@ -12,8 +12,6 @@ index their arguments, so those may be arrays, lists or pointers.
 from math import isfinite, nan, sqrt
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..._base import Array
 from ..._compiler import compilable
 from ..._table import Table
@@ -35,8 +33,8 @@ WORK = 3
 """How many states the scratch array `work` has room for."""
 
 # The entries of the flat array that follow those of its arc.
-INPUTS, GAIN, LAYER, STATE_SCALE, INPUT_SCALE, DOMAIN, SWING, WIDTH = range(12, 20)
-LAW, CONSTRAINT = 20, 24  # Each is four entries: pieces, order, breaks and coefficients.
+INPUTS, GAIN, LAYER, STATE_SCALE, INPUT_SCALE, DOMAIN, WIDTH = range(12, 19)
+LAW, CONSTRAINT = 19, 23  # Each is four entries: pieces, order, breaks and coefficients.
 
 
 class Law(NamedTuple):
@@ -49,14 +47,12 @@ class Law(NamedTuple):
     input_scale: Array
     domain: Array  # (2, n): the least and the largest state that has an input
     first_order: bool = False  # whether `rows` only linearize functions of the caller's
-    swing: Array = np.empty(0)  # (2, n): the orbit's middle, and 2π for an angle that swings
     constraint: Table | None = None  # a planned motion's Φ, Φ', α² and α² Z, as a table in θ
 
     def packed(self, gain: float, boundary_layer: float) -> Array:
         """The flat array that the functions below call `tables`."""
         scales, width = [self.state_scale, self.input_scale], self.rows.shape[1] // 2
-        fields = [len(self.input_scale), gain, boundary_layer, *scales, self.domain, self.swing]
-        fields += [width]
+        fields = [len(self.input_scale), gain, boundary_layer, *scales, self.domain, width]
         for table in self.rows, self.constraint:
             parts = table and [*table.coefficients.shape[:2], table.breaks, table.coefficients]
             fields += parts or [0, 0, 0, 0]
@@ -131,15 +127,6 @@ def switch(tables: Any, sigma: Any, u: Any) -> None:
         slope = tables[GAIN] / max(sqrt(square), tables[LAYER])
         for i in range(m):
             u[i] -= tables[scale + i] * slope * sigma[i]
-
-
-@compilable
-def centred(tables: Any, x: Any, out: Any) -> None:
-    """Write the state to hand to a caller's projection: each swinging angle near its middle."""
-    n, swing = int(tables[STATES]), int(tables[SWING])
-    for i in range(n):
-        away = x[i] - tables[swing + i]
-        out[i] = x[i] - (away - short_way(away, tables[swing + n + i]))
 
 
 @compilable

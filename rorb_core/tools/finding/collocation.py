@@ -127,7 +127,7 @@ class Equation:
         self.system, self.lap, self.angles = replace(system, period=lap.period), lap, angles
         driven = self.system_with(lap.period, lap.amplitudes)
         self.sizes = state_sizes(driven, lap.phases * lap.period, lap.states)
-        end = lap.states[-1] if system.impact is None else system.impact.after(lap.states[-1])
+        end = lap.states[-1] if system.impact is None else system.impact.reset(lap.states[-1])
         self.turn = whole_turns(end - lap.states[0], angles)
 
     def system_with(self, period: float, amplitudes: Array) -> System:
@@ -165,7 +165,7 @@ class Equation:
         step = np.sqrt(np.clip(np.nan_to_num(noise).max(), 1e-15, 1e-6)) * self.sizes
         slopes = rough_jacobians(lambda x: self._rates(x, inputs), chain.states, rates, step)
         if self.lap.waves is not None:
-            slopes = np.block([slopes, np.apply_along_axis(self.system.G, 2, chain.states)])
+            slopes = np.block([slopes, np.apply_along_axis(self.system.g, 2, chain.states)])
         return _through(chain.breaks, slopes)
 
     @cached_property
@@ -288,7 +288,7 @@ class Iterate:
             normal = impact.gradient(end, sizes) * sizes
             reset = impact.jacobian(end, sizes) * sizes / sizes[:, None]
             ends[-1] = np.vstack([reset, normal / np.linalg.norm(normal)]) @ ends[-1]
-            arrivals[-1], heights = impact.after(end), [impact.height(end) / np.linalg.norm(normal)]
+            arrivals[-1], heights = impact.reset(end), [impact.guard(end) / np.linalg.norm(normal)]
         arrivals[-1] -= self.equation.turn
         gaps = np.append((arrivals - np.roll(states[:, 0], -1, axis=0)) / sizes, heights)
         blocks, rows, starts = np.vstack(ends), np.arange(len(gaps)), np.arange(count * n)

@@ -133,7 +133,7 @@ def _one_round(system: System, samples: Samples, angles: Array) -> Samples:
         )
     # An angle that moves far gains the turns that make its steps what their rates predict.
     if (np.ptp(states[:, angles], axis=0) > 1).any():
-        states[1:] -= whole_turns(_step_errors(system, samples).T, angles).T.cumsum(axis=0)
+        states[1:] -= whole_turns(_step_errors(system, samples), angles).cumsum(axis=0)
     stop = times[0] + period
     inside = times < stop - (SAME if system.impact is None else TOLERANCE) * period
     last, end = inside.sum() - 1, states[-1]
@@ -159,9 +159,9 @@ def _if_exact(system: System, curve: Any, angles: Array, sizes: Array) -> Orbit 
     defect = np.abs(orbit.velocity(grid) * period / sizes - rates).max()
     if system.impact is not None:
         start, end = orbit(np.array([0.0, period]))
-        gap = orbit.difference(system.impact.after(end), start) / sizes
+        gap = orbit.difference(system.impact.reset(end), start) / sizes
         steepness = np.abs(system.impact.gradient(end, sizes)) @ sizes
-        defect = max(defect, *np.abs(gap), abs(system.impact.height(end)) / steepness)
+        defect = max(defect, *np.abs(gap), abs(system.impact.guard(end)) / steepness)
     return orbit if defect < GOOD_ENOUGH * max(1.0, np.abs(rates).max() / (2 * np.pi)) else None
 
 

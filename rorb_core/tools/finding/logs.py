@@ -57,7 +57,7 @@ def on_circles(states: Array, angles: Array) -> Array:
 
 def wrapped(changes: Array, angles: Array) -> Array:
     """Changes of the state, on the last axis, with each angle taken the short way round."""
-    return changes - whole_turns(changes.T, angles).T
+    return changes - whole_turns(changes, angles)
 
 
 def unwrapped(states: Array, angles: Array) -> Array:
@@ -229,7 +229,7 @@ class Signal:
         moves = apart(states[1:], states[:-1])
         long = np.flatnonzero(moves > 1.5 * ndimage.median_filter(moves, 9, mode="mirror"))
         long = np.sort(long[moves[long].argsort()[-KEPT:]])
-        cuts = [k + 1 for k in long if apart(impact.after(states[k]), states[k + 1]) < moves[k] / 2]
+        cuts = [k + 1 for k in long if apart(impact.reset(states[k]), states[k + 1]) < moves[k] / 2]
         impacts = (times[cuts] + times[np.array(cuts, int) - 1]) / 2
         start, end, step, every = 0.0, times[-1], Samples(times, states), 1
         if len(cuts) > 1:

@@ -69,7 +69,7 @@ class Motion:
         """The motion until the guard first falls through zero after `earliest`, if it does."""
 
         def height(t: float) -> float:
-            return or_nan(impact.height, (), self._within(t))
+            return or_nan(impact.guard, (), self._within(t))
 
         # A guard that is disarmed elsewhere may be below zero for only a small part of a step.
         while len(self._times) < ONE_ROUND and self._advance(16):
@@ -176,7 +176,7 @@ def first_steps(
     A walker that starts a little off may land far too early, or not at all.
     """
     samples = Motion(system, x).samples(AHEAD // 4)
-    gaps = np.array([or_nan(impact.after, system.n, y) for y in samples.values]) - x
+    gaps = np.array([or_nan(impact.reset, system.n, y) for y in samples.values]) - x
     ranges = np.maximum.accumulate(samples.values) - np.minimum.accumulate(samples.values)
     misses = np.linalg.norm(wrapped(gaps, angles) / (ranges + 1e-150), axis=1)
     landed = np.flatnonzero(_falls(_heights(impact, samples.values)))[:1]
@@ -202,7 +202,7 @@ def later_steps(
             break
         if taken.bit_count() <= 1:  # It is 0, or a power of 2.
             yield _lap(step, angles)
-        state, durations = or_nan(impact.after, system.n, step.values[-1]), [*durations, step.span]
+        state, durations = or_nan(impact.reset, system.n, step.values[-1]), [*durations, step.span]
         if not np.isfinite(state).all():
             raise DesignError(f"reset(x) is not finite at the impact, {_show(step.values[-1])}.")
     # Steps that shrink like a geometric series, or faster, have a finite sum.
@@ -269,7 +269,7 @@ def is_angle(system: System, x: Array, k: int) -> bool:
 
 
 def _heights(impact: Impact, states: Array) -> Array:
-    return np.array([or_nan(impact.height, (), x) for x in states])
+    return np.array([or_nan(impact.guard, (), x) for x in states])
 
 
 def _falls(heights: Array) -> Array:

@@ -80,8 +80,7 @@ def observe(data: Law, t: float, x: Any, out: Any) -> None:
     n, tables, work = data.n, pointer(data.tables), pointer(data.work)
     if renew(x, data.x, n):
         if data.projection.address:
-            kernel.centred(tables, x, work)
-            call(data.projection, t, work, out)
+            call(data.projection, t, x, out)
             data.phase = kernel.in_span(tables, out[0])
         else:
             data.phase = kernel.project(tables, x, work)
@@ -275,23 +274,23 @@ def link_impact(
 ) -> list[tuple[float, Array, Array]]:
     """Give the loop its guard and reset. The list will get each impact's time and two states."""
     with np.errstate(all="ignore"):
-        heights = np.abs([impact.height(x) for x in orbit(np.linspace(0, orbit.period, 9))])
+        heights = np.abs([impact.guard(x) for x in orbit(np.linspace(0, orbit.period, 9))])
     size = float(heights[np.isfinite(heights)].max(initial=0.0))
     # A start on the guard is before its impact, unless the orbit is there after one too.
-    armed = impact.height(x0) > ON_GUARD * size * (1 if heights[0] <= ON_GUARD * size else -1)
+    armed = impact.guard(x0) > ON_GUARD * size * (1 if heights[0] <= ON_GUARD * size else -1)
     height, log = sim.callback(impact.guard, "guard(x)", 1), list[tuple[float, Array, Array]]()
     data = sim.struct(Guard, height=height, armed=armed, arming=ARMING * size)
 
     def reset(t: float, x: Array) -> Array:
-        after = impact.after(x) if data.armed else x
-        if np.isnan(impact.height(x)) or not np.isfinite(after).all():
+        after = impact.reset(x) if data.armed else x
+        if np.isnan(impact.guard(x)) or not np.isfinite(after).all():
             return np.append(x, NO_MOTION)
         piled = data.armed and bool(log) and t - log[-1][0] < PILED * orbit.period
         if data.armed:
             log.append((t, x, after))
             if integral:  # the jump is no disturbance
                 integral.has_sample = False
-        data.armed = impact.height(after) > data.arming
+        data.armed = impact.guard(after) > data.arming
         return np.append(after, PILED_UP if piled else RUNNING)
 
     sim.loop.guard, sim.loop.graze = sim.function(guard, data), min(30 * tolerance, GRAZE) * size
