@@ -16,12 +16,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ._base import warn
+from ._base import Array, warn
 
 Marked = TypeVar("Marked", bound=Callable[..., Any])
 
 _MARKED: dict[Any, bool] = {}  # each compilable function, and whether Numba has been told of it
 _LOCK = threading.RLock()
+_THREE_ARRAYS = "f8(Array(f8, 1, 'C', True), Array(f8, 1, 'A', True), f8[::1])"  # two read-only
 _NOTICE = "rorb: compiling with Numba. Later processes load the result from disk."
 
 
@@ -31,16 +32,16 @@ def compilable(function: Marked) -> Marked:
     return function
 
 
-def enabled() -> bool:
-    """Whether Numba works, and is not switched off by ``RORB_NUMBA=0``."""
-    return os.environ.get("RORB_NUMBA") != "0" and _numba() is not None
+def load_numba() -> Any:
+    """Numba; or None where it is missing or broken, or is switched off by ``RORB_NUMBA=0``."""
+    return None if os.environ.get("RORB_NUMBA") == "0" else _imported()
 
 
-def specialized(function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
-    """`function`, compiled for the types of the `examples` if Numba is `enabled`."""
-    if not enabled():
-        return function
-    return compiled(_numba().njit, function, tuple(map(_numba().typeof, examples)))
+def specialized(function: Callable[..., float]) -> Callable[[Array, Array, Array], float]:
+    """The quickest form of a `compilable` function of three flat arrays, which fills the last."""
+    if numba := load_numba():
+        return compiled(numba.njit, function, _THREE_ARRAYS)
+    return lambda tables, x, out: function(tables.data, x.tolist(), out.data)  # Python's own floats
 
 
 @functools.cache
@@ -51,8 +52,9 @@ def compiled(decorator: Any, function: Any, signature: Any, *inlined: Any) -> An
     stored holds a digest of all the code and constants that it uses, and of those in `inlined`.
     """
     with _LOCK:
+        register = _imported().extending.register_jitable(error_model="numpy")
         for marked in [marked for marked, known in _MARKED.items() if not known]:
-            _MARKED[marked] = bool(_numba().extending.register_jitable(error_model="numpy")(marked))
+            _MARKED[marked] = bool(register(marked))
         uses = repr([str(signature), *map(_contents, (function, *inlined))])
         entry = FunctionType(function.__code__, function.__globals__)
         entry.__qualname__ = f"{function.__name__}_{hashlib.sha256(uses.encode()).hexdigest()[:16]}"
@@ -63,7 +65,7 @@ def compiled(decorator: Any, function: Any, signature: Any, *inlined: Any) -> An
             return decorator(signature, cache=True, error_model="numpy")(entry)
         except Exception:  # a damaged file can raise anything, and so can a full or read-only disk
             with suppress(OSError, RuntimeError):
-                folder = Path(_numba().njit(entry, cache=True).stats.cache_path)
+                folder = Path(_imported().njit(entry, cache=True).stats.cache_path)
                 for file in folder.glob(f"*{entry.__qualname__}*"):
                     file.unlink()
             return decorator(signature, error_model="numpy")(entry)
@@ -88,7 +90,7 @@ def _contents(value: Any, scope: Any = None) -> Any:
 
 
 @functools.cache
-def _numba() -> Any:
+def _imported() -> Any:
     try:
         import numba.extending
     except Exception as error:  # such as a NumPy that is too new for it, or a missing library

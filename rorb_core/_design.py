@@ -23,7 +23,7 @@ from .paper.transverse.linearization import Linearization, linearize
 from .paper.transverse.orbit import Orbit
 from .paper.transverse.surfaces import Diagnosis, LyapunovSurface, search_weights
 from .paper.transverse.synthesis import Synthesis
-from .tools.controller import Controller
+from .tools.controller import controller
 from .tools.finding.given_orbit import read_orbit
 from .tools.recovery import recovery
 from .tools.simulation import simulate
@@ -299,27 +299,7 @@ class Design(Result):
 
     # Controllers and runs
 
-    def controller(
-        self, kind: str, gain: float | None = None, boundary_layer: float = 1e-3
-    ) -> Controller:
-        """A function from the state to the whole input, for a stiff integrator or a sampled loop.
-
-        Parameters
-        ----------
-        kind
-            ``"nominal"`` (or ``"lqr"``) is the nominal feedback. ``"smc"`` adds the switching
-            term ``-gain σ / max(‖σ‖, boundary_layer)``, and ``"lrc"`` adds it with ``ξ / ‖BᵀR B‖``
-            for ``σ``, so that one layer suits both. (The cart-pendulum keeps the paper's ``ξ``.)
-            ``"pure_smc"`` is the nominal input with the switching term alone. The laws
-            with memory, ``"integral"`` and ``"super_twisting"``, are for `simulate` alone.
-        gain
-            In the units of the input. A switching law needs one, which must exceed the
-            disturbance. `tune` chooses one.
-        boundary_layer
-            Zero gives a relay, which only a sampled loop can run.
-        """
-        return Controller.of(self._synthesis, kind, gain, boundary_layer)
-
+    controller = _method(controller)
     tune = _method(tune)
     simulate = _method(simulate)
     recovery = _method(recovery)

@@ -5,23 +5,21 @@ feed its prose, and an explorer shows its static twin. A script needs no IPython
 words, saves each picture in a new temporary folder, and prints where.
 """
 
-from __future__ import annotations
-
 import functools
 import os
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from . import _arguments, _output, live
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from . import _arguments, _output, claims, live
 from ._base import InputError
-from .explorers import Explorer
-
-if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.figure import Figure
-    from numpy.typing import ArrayLike
+from .explorers import Explorer, _static
+from .laboratory import embed
 
 __all__ = ["animate", "check", "explore", "figure", "laboratory", "number"]
 
@@ -57,8 +55,6 @@ def figure(figure: Figure, caption: str = "", alt: str = "", number: int | None 
     number
         Its number in the paper, if it is one of the paper's figures.
     """
-    from .explorers import _static
-
     if figure.canvas.manager is not None:  # pyplot would show it a second time
         from matplotlib import pyplot
 
@@ -81,8 +77,6 @@ def check(*prefixes: str, study: Any = None) -> None:
     AssertionError
         If a claim failed, which stops the book's build.
     """
-    from . import claims
-
     ledger = claims.check(*prefixes, study=study)
     build = os.environ.get("RORB_BUILD")  # "defaults" for the book, or "rerun"
     proviso = "" if build == "defaults" else " with the default values"
@@ -121,11 +115,9 @@ def explore(
     if building and not twin:
         return
     if not _output.shell() or (building if static is None else static):
-        from .explorers import _static
-
         _frames("explorer", _static.twin(explorer, caption), explorer.alt)
     else:
-        from .explorers import _live
+        from .explorers import _live  # which needs ipywidgets
 
         _live.show(explorer, caption)
 
@@ -140,8 +132,6 @@ def laboratory(name: str, caption: str = "", **options: Any) -> None:
     caption
         What to try and what to see, written as for :func:`figure`.
     """
-    from .laboratory import embed
-
     _output.show(*embed(name, caption, **options))
 
 
@@ -168,13 +158,11 @@ def animate(
     speed
         Seconds of the scene that pass in one second of playing.
     """
-    from .explorers._static import player
-
     instants = _arguments.real_array(times, "times").ravel().tolist()
     if len(instants) < 2 or instants[-1] <= instants[0]:
         raise InputError("times must hold at least two times, in increasing order.")
     speed = _arguments.positive(speed, "speed")
-    _frames("animation", player(figure, update, instants, speed, caption, alt), alt)
+    _frames("animation", _static.player(figure, update, instants, speed, caption, alt), alt)
 
 
 def _frames(kind: str, markup: str, words: str) -> None:

@@ -8,29 +8,26 @@ from math import atan2, floor, pi, sqrt
 from typing import Any
 
 from .._compiler import compilable
-from ..tools.simulation.native import Address, Struct, Vector, copy, pointer, renew
+from ..tools.simulation.native import Address, Struct, Vector, copy, pointer
 from ..tools.simulation.run import LEFT_DOMAIN, RUNNING
 from . import model
-from .model import Constraint
 
-FRICTION_WIDTH = 1e-5
-"""Dry friction's ``sign v`` is ``sat(v / FRICTION_WIDTH)``: a stuck joint creeps this fast."""
-
+FRICTION_WIDTH = 1e-5  # Dry friction's sign v is sat(v / this): a stuck joint creeps this fast.
 FRICTIONS = 5  # Where those of the cart and of the pendulum are among the fields of a `Plant`.
 
+# At φ = φ̇ = 0 there is no phase, and a pendulum that sticks there would make the gains jump without
+# end. Within this share of the orbit's size they fade into their values at s = 0.
 CORE = 1e-3
-"""At ``φ = φ̇ = 0`` there is no phase, and a pendulum that sticks there would make the gains jump
-without end. Within this fraction of the orbit's size they fade into their values at ``s = 0``."""
 
+# Where the rows K, S and BᵀR, and the orbit's state, start in the design's table.
 FEEDBACK, SIGMA, XI, ORBIT, COLUMNS = 0, 3, 6, 9, 13
-"""Where the rows ``K``, ``S`` and ``BᵀR``, and the orbit's state, start in the design's table."""
 
 
 class Cart(Struct):
     """The plant and its controller. Its input is the force."""
 
     plant: Vector  # the fields of a `Plant`
-    constraint: Constraint
+    constraint: model.Constraint
     table: Address  # (intervals, COLUMNS, 4): cubics
     intervals: int
     aspect: float  # the orbit's height over its width in the (φ, φ̇) plane
@@ -98,7 +95,7 @@ def _locate(cart: Cart, x: Any) -> None:
     The table is evenly spaced in the angle of the plane in which the orbit is nearly a circle.
     Rays map to rays, so this is the paper's projection, with far fewer intervals than in ``s``.
     """
-    if not renew(x, cart.x, 4):
+    if not copy(x, pointer(cart.x), 4):
         return
     across, down, constraint = cart.aspect * x[1], -x[3], cart.constraint
     position = atan2(down, across) * (cart.intervals / (2 * pi))

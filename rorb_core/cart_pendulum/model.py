@@ -14,8 +14,7 @@ from .._base import InputError, Result
 from .._compiler import compilable
 
 GRAVITY = 9.81
-DOMAIN_MARGIN = 1e-4
-"""A run ends where ``a cos²φ - 1`` falls to this: at 0 the force is infinite."""
+DOMAIN_MARGIN = 1e-4  # A run ends where a cos²φ - 1 falls to this: at 0 the force is infinite.
 
 
 class Plant(Result, eq=True):

@@ -1,6 +1,7 @@
-"""The target orbit of sections 6.2 and 6.3: an oscillation about the upright position."""
+"""An oscillation about the upright position, and the model across it (sections 6.2 to 6.4)."""
 
 import math
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ from scipy.interpolate import CubicSpline
 
 from .._arguments import number, positive
 from .._base import Array, DesignError, InputError
-from .model import Constraint, domain_edge
+from . import model
+from .model import Constraint, Plant, domain_edge
 
 KNOTS = 4096
 SMALLEST_SWING = 2e-5
@@ -22,6 +24,9 @@ class Oscillation:
     Along the orbit ``I = 0``, which says ``(a cos²φ - 1) φ̇² = 2g (cos φ - cos amplitude)``. With
     ``sin(φ/2) = sin(amplitude/2) cos χ``, as for the ordinary pendulum, that gives the state in
     closed form, and ``χ̇ = cos(φ/2) √(g / (a cos²φ - 1))``. Only the time needs a quadrature.
+
+    From `f` on, its methods are what the general method takes: the nominal model under the
+    feedback transformation, a chart, and the transverse linearization.
     """
 
     accepts_arrays = True
@@ -30,7 +35,7 @@ class Oscillation:
         a, theta_dot0, g = self.constraint = constraint
         half_sine = theta_dot0 * math.sqrt((a - 1) / (4 * g))
         self.amplitude = 2 * math.asin(half_sine)
-        self.aspect = theta_dot0 / self.amplitude
+        self.aspect, self._plant = theta_dot0 / self.amplitude, astuple(Plant(gravity=g))
 
         chi = np.linspace(0, 2 * np.pi, KNOTS + 1)
         phi = 2 * np.arcsin(half_sine * np.cos(chi))
@@ -58,6 +63,30 @@ class Oscillation:
         """The time in one period at which the orbit crosses the ray through ``(φ, φ̇)``."""
         angle = np.arctan2(-phi_dot, self.aspect * phi) % (2 * np.pi)
         return (angle * self.period / (2 * np.pi) + self._lag(angle)) % self.period
+
+    def f(self, x: Any, u: float = 0.0) -> Array:
+        x = x.tolist()  # Python's own floats are several times quicker than NumPy's.
+        force = model.force(self.constraint, x, u)
+        return np.array(model.motion(self._plant, 0.0, x, force, (0.0, 0.0)))
+
+    def g(self, x: Any) -> Array:
+        return (self.f(x, 1.0) - self.f(x))[:, None]
+
+    def projection(self, x: Any) -> Array:
+        return self.time_on_ray(x[1], x[3])
+
+    def A(self, t: Array) -> Array:
+        """``Â⊥`` of section 6.4, along the orbit."""
+        a, (_, phi, _, phi_dot), A = self.constraint.a, self(t).T, np.zeros((len(t), 3, 3))
+        A[:, 0, 1] = 1
+        A[:, 2, 2] = phi_dot * a * np.sin(2 * phi) / (1 - a * np.cos(phi) ** 2)
+        return A
+
+    def B(self, t: Array) -> Array:
+        """``B̂⊥`` of section 6.4, along the orbit."""
+        a, (_, phi, _, phi_dot) = self.constraint.a, self(t).T
+        on_integral = -phi_dot * (1 - a * np.cos(phi) ** 2) * np.cos(phi)
+        return np.column_stack([np.zeros_like(t), np.ones_like(t), on_integral])[..., None]
 
 
 def periodic_spline(knots: Array, values: Array) -> CubicSpline:

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from .._arguments import choice, number, positive, vector
 from .._base import Array, DesignError, InputError
+from ..paper.transverse.synthesis import KINDS
 from ..tools.controller import checked_gain
 from ..tools.simulation.launch import Simulation, checked_tolerance, ticks
-from ..tools.simulation.run import COMPLETED, LEFT_DOMAIN, BaseRun
+from ..tools.simulation.run import COMPLETED, LEFT_DOMAIN, BaseRun, summary
 from . import _loop
 from .model import Plant, as_plant
 from .synthesis import CartDesign
@@ -18,11 +19,8 @@ from .synthesis import CartDesign
 INITIAL_STATE = (0.1, 0.4, -0.1, -0.2)
 """The ``(x_c, φ, ẋ_c, φ̇)`` from which every run of the paper starts."""
 
-KINDS = ("lqr", "nominal", "smc", "lrc", "pure_smc")
-STEEPEST_LAYER = 2e7
-"""The largest ``gain / boundary_layer`` that can be told from a relay in continuous time."""
-STRICTNESS = 0.15
-"""The share of `tolerance` that the engine gets: sticking magnifies errors (found by trial)."""
+STEEPEST_LAYER = 2e7  # The largest gain / boundary_layer that a continuous run tells from a relay.
+STRICTNESS = 0.15  # The share of `tolerance` that the engine gets, since sticking magnifies errors.
 
 
 class Run(BaseRun):
@@ -192,13 +190,13 @@ def simulate(
         cart = _link(sim, design, plant, kind)
         cart.gain, cart.boundary_layer = gain, layer
         sim.call(sim.loop.reset, start, np.empty(5))  # which chooses the first mode
-        sim.run(start, STRICTNESS * tolerance, np.ones(4), np.ones(1))
+        fields, *columns = sim.run(start, STRICTNESS * tolerance, np.ones(4), np.ones(1))
         if sim.loop.outcome not in (COMPLETED, LEFT_DOMAIN):
             raise DesignError(
                 "The closed loop moves or switches too fast to be integrated. Check the size of "
                 "the gain, of x0, of any disturbance and of the plant; or give a sample_time."
             )
-        return sim.results()
+        return fields | summary(sim.loop.judge, sim.loop.outcome), *columns
 
     errors = None
     if noise is not None:
@@ -215,7 +213,7 @@ def simulate(
 def _link(sim: Simulation, design: CartDesign, plant: Plant, kind: str) -> _loop.Cart:
     """Give the loop the five functions of the cart, and return their data."""
     cart = sim.struct(_loop.Cart, plant=[*vars(plant).values()], table=design._table, x=[np.nan])
-    cart.constraint, cart.aspect = design._model.constraint, design._model.oscillation.aspect
+    cart.constraint, cart.aspect = design._oscillation.constraint, design._oscillation.aspect
     cart.intervals, cart.period, cart.edge = len(design._table), design.period, design.domain_edge
     cart.feedback, cart.switch = kind != "pure_smc", _loop.XI if kind == "lrc" else _loop.SIGMA
     for function in _loop.law, _loop.plant, _loop.guard, _loop.reset, _loop.observe:

@@ -1,6 +1,5 @@
 """The design of sections 6.4 to 6.6: the general method, handed the cart-pendulum."""
 
-from dataclasses import astuple
 from functools import cached_property, partial
 from typing import Any
 
@@ -14,46 +13,8 @@ from .._design import design as general_design
 from .._table import Table, TimeFunction
 from ..paper.transverse.synthesis import Synthesis
 from . import model
-from .model import GRAVITY, Plant
+from .model import GRAVITY
 from .oscillation import Oscillation, choose, periodic_spline
-
-
-class NominalModel:
-    """The nominal model under the feedback transformation, in the form the general method takes."""
-
-    def __init__(self, oscillation: Oscillation) -> None:
-        self.oscillation, self.constraint = oscillation, oscillation.constraint
-        self.plant = astuple(Plant(gravity=self.constraint.gravity))
-
-    def f(self, x: Any, u: float = 0.0) -> Array:
-        x = x.tolist()  # Python's own floats are several times quicker than NumPy's.
-        force = model.force(self.constraint, x, u)
-        return np.array(model.motion(self.plant, 0.0, x, force, (0.0, 0.0)))
-
-    def g(self, x: Any) -> Array:
-        return (self.f(x, 1.0) - self.f(x))[:, None]
-
-    def coordinates(self, x: Any) -> Array:
-        return np.array(model.coordinates(self.constraint, x.tolist()))
-
-    def projection(self, x: Any) -> float:
-        return float(self.oscillation.time_on_ray(x[1], x[3]))
-
-    def A(self, t: Array) -> Array:
-        """``Â⊥`` of section 6.4, along the orbit."""
-        a, (_, phi, _, phi_dot) = self.constraint.a, self.oscillation(t).T
-        A = np.zeros((len(t), 3, 3))
-        A[:, 0, 1] = 1
-        A[:, 2, 2] = phi_dot * a * np.sin(2 * phi) / (1 - a * np.cos(phi) ** 2)
-        return A
-
-    def B(self, t: Array) -> Array:
-        """``B̂⊥`` of section 6.4, along the orbit."""
-        a, (_, phi, _, phi_dot) = self.constraint.a, self.oscillation(t).T
-        B = np.zeros((len(t), 3, 1))
-        B[:, 1, 0] = 1
-        B[:, 2, 0] = -phi_dot * (1 - a * np.cos(phi) ** 2) * np.cos(phi)
-        return B
 
 
 class PaperScale(Synthesis):
@@ -78,34 +39,25 @@ class CartDesign(Design):
     ``(y, ẏ, I)``. Those members take the *time* on the orbit. `K`, `R`, `S_perp` and `B_perp` take
     the paper's *phase* ``s = atan2(-φ̇, φ)``, or an array of them. Both are 0 at the largest ``φ``.
     `sigma` has the paper's scale: ``Ŝ`` has unit length, and ``S B > 0``.
+
+    Attributes
+    ----------
+    a
+        The virtual constraint is ``x_c = -a sin φ``.
+    theta_dot0, amplitude
+        The speed at which the pendulum passes the upright, in rad/s; and its largest ``φ``, in rad.
+    gravity
+        The ``g`` that the controller assumes.
+    domain_edge
+        The ``|φ|`` at which a run ends: there ``a cos²φ - 1`` is 1e-4.
     """
 
-    _model: NominalModel
-
-    @property
-    def a(self) -> float:
-        """The virtual constraint is ``x_c = -a sin φ``."""
-        return self._model.constraint.a
-
-    @property
-    def theta_dot0(self) -> float:
-        """The speed at which the pendulum passes the upright, in rad/s."""
-        return self._model.constraint.theta_dot0
-
-    @property
-    def gravity(self) -> float:
-        """The ``g`` that the controller assumes."""
-        return self._model.constraint.gravity
-
-    @property
-    def amplitude(self) -> float:
-        """The largest ``φ`` on the orbit, in rad."""
-        return self._model.oscillation.amplitude
-
-    @property
-    def domain_edge(self) -> float:
-        """The ``|φ|`` at which a run ends: there ``a cos²φ - 1`` is 1e-4."""
-        return model.domain_edge(self.a)
+    a: float
+    theta_dot0: float
+    gravity: float
+    amplitude: float
+    domain_edge: float
+    _oscillation: Oscillation
 
     @property
     def F(self) -> Array:
@@ -114,24 +66,24 @@ class CartDesign(Design):
 
     def f(self, x: ArrayLike) -> Array:
         """The nominal model under the feedback transformation is ``x' = f(x) + g(x) u``."""
-        return self._each(self._model.f, x)
+        return self._each(self._oscillation.f, x)
 
     def g(self, x: ArrayLike) -> Array:
         """See `f`."""
-        return self._each(self._model.g, x)
+        return self._each(self._oscillation.g, x)
 
     def force(self, x: ArrayLike, u: float) -> Any:
         """The feedback transformation: the force that gives ``ÿ = u`` in the nominal model."""
-        return self._each(partial(model.force, self._model.constraint, u=number(u, "u")), x)
+        return self._each(partial(model.force, self._oscillation.constraint, u=number(u, "u")), x)
 
     def time(self, s: ArrayLike) -> Array:
         """The time in ``[0, period)`` at which the orbit has the phase `s`."""
         s = real_array(s, "s")
-        return self._model.oscillation.time_on_ray(np.cos(s), -np.sin(s))
+        return self._oscillation.time_on_ray(np.cos(s), -np.sin(s))
 
     def phase(self, t: ArrayLike) -> Array:
         """The orbit's phase in ``[0, 2π)`` at the time `t`."""
-        x = self._model.oscillation(real_array(t, "t"))
+        x = self._oscillation(real_array(t, "t"))
         return np.arctan2(-x[..., 3], x[..., 1]) % (2 * np.pi)
 
     def R(self, s: ArrayLike) -> Array:
@@ -153,7 +105,7 @@ class CartDesign(Design):
     @cached_property
     def _table(self) -> Array:
         """Cubics for ``K``, ``S``, ``BᵀR`` and the orbit: what the compiled loop reads."""
-        oscillation = self._model.oscillation
+        oscillation = self._oscillation
         for intervals in 2 ** np.arange(9, 16):
             knots = np.arange(intervals + 1.0)
             angles = 2 * np.pi * knots / intervals
@@ -216,20 +168,15 @@ def design(
     >>> paper.S_perp(0).round(2)
     array([[0.62, 0.61, 0.49]])
     """
-    oscillation = Oscillation(choose(a, theta_dot0, amplitude, gravity))
-    nominal, span = NominalModel(oscillation), (0.0, oscillation.period)
-    general = general_design(
-        nominal.f,
-        nominal.g,
-        oscillation,
-        oscillation.period,
-        Q=Q,
-        Gamma=Gamma,
-        surface=surface,
-        projection=nominal.projection,
-        coordinates=nominal.coordinates,
-        angles=[1],
-        linearization=(TimeFunction(nominal.A, span), TimeFunction(nominal.B, span)),
-    )
-    made = general._synthesis
-    return CartDesign(PaperScale(made.chart, made.linearization, None, made.choice), nominal)
+    constraint = choose(a, theta_dot0, amplitude, gravity)
+    orbit = Oscillation(constraint)
+    A, B = (TimeFunction(matrix, (0.0, orbit.period)) for matrix in (orbit.A, orbit.B))
+    chart: Any = {
+        "projection": orbit.projection,
+        "coordinates": partial(model.coordinates, constraint),
+    }
+    choices: Any = {"Q": Q, "Gamma": Gamma, "surface": surface, "linearization": (A, B)}
+    made = general_design(orbit.f, orbit.g, orbit, orbit.period, angles=[1], **chart, **choices)
+    synthesis = PaperScale(made._synthesis.chart, made.linearization, None, made._synthesis.choice)
+    edge = model.domain_edge(constraint.a)
+    return CartDesign(synthesis, *constraint, orbit.amplitude, edge, orbit)

@@ -5,23 +5,22 @@ import itertools
 import sys
 import time
 import uuid
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, Future
-from contextlib import closing, suppress
-from dataclasses import dataclass, is_dataclass
+from contextlib import ExitStack, suppress
+from dataclasses import is_dataclass
 from functools import partial
 from numbers import Number
 from queue import SimpleQueue
 from types import MappingProxyType, SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base import Array, InputError, Result
 
 
-@dataclass(frozen=True)
-class Attempt:
+class Attempt(NamedTuple):
     """What a call returned or, as text, what it raised: not every exception can be pickled."""
 
     result: Any
@@ -29,10 +28,7 @@ class Attempt:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A result that cannot leave its process is a failure. Dask would wait for it for ever."""
-        try:
-            return Attempt, (copy.deepcopy(self.result), self.error)
-        except Exception as error:
-            return Attempt, (None, _failure(error).error)
+        return Attempt, tuple(self if self.error else _attempt(copy.deepcopy, self.result))
 
 
 class Sweep(Result):
@@ -121,15 +117,20 @@ def sweep(
             "For Dask, give client.get_executor()."
         )
     listed, shape = _list_cases(cases)
-    calls = [partial(_attempt, function, case, uuid.uuid4().hex) for case in listed]
-    report = progress if callable(progress) else _Counter() if progress else None
-
-    attempts = [Attempt(None)] * len(calls)
-    with closing(_finish(calls, executor)) as finished:
+    # Each call gets a label of its own, since Dask runs equal calls only once.
+    calls = [partial(_run_case, function, case, uuid.uuid4().hex) for case in listed]
+    attempts, start, shown = [Attempt(None)] * len(calls), time.monotonic(), -np.inf
+    with ExitStack() as at_the_end:
+        finished = (
+            _submit(calls, executor, at_the_end) if executor else enumerate(c() for c in calls)
+        )
         for done, (index, attempt) in enumerate(finished, start=1):
-            attempts[index] = attempt
-            if report is not None:
-                report(done, len(calls))
+            attempts[index], elapsed = attempt, time.monotonic() - start
+            if callable(progress):
+                progress(done, len(calls))
+            elif progress and (done == len(calls) or elapsed > shown + 0.5):
+                line, shown = f"\rsweep: {done}/{len(calls)} cases in {elapsed:.0f} s", elapsed
+                print(line, end="\n" * (done == len(calls)), file=sys.stderr, flush=True)
     return Sweep(listed, tuple(a.result for a in attempts), shape, tuple(a.error for a in attempts))
 
 
@@ -159,65 +160,36 @@ def _snapshot(value: Any) -> Any:
     return value
 
 
-def _attempt(function: Callable[..., Any], case: Any, _label: str) -> Attempt:
-    """Call `function` once. The label is unique, since Dask runs equal calls only once."""
+def _attempt(function: Callable[..., Any], *arguments: Any) -> Attempt:
     try:
-        result = function(**case) if isinstance(case, Mapping) else function(case)
-        return Attempt(_snapshot(result))
+        return Attempt(function(*arguments))
     except Exception as error:
-        return _failure(error)
+        return Attempt(None, f"{type(error).__name__}: {error}")
 
 
-def _failure(error: BaseException) -> Attempt:
-    return Attempt(None, f"{type(error).__name__}: {error}")
+def _run_case(function: Callable[..., Any], case: Any, _label: str) -> Attempt:
+    by_name = isinstance(case, Mapping)
+    return _attempt(lambda: _snapshot(function(**case) if by_name else function(case)))
 
 
-def _finish(
-    calls: list[partial[Attempt]], executor: Executor | None
-) -> Generator[tuple[int, Attempt], None, None]:
+def _submit(calls: list[Any], executor: Executor, at_the_end: ExitStack) -> Iterator[Any]:
     """Each call's index and attempt, in the order in which they finish."""
-    if executor is None:
-        yield from enumerate(call() for call in calls)
-        return
-    futures: dict[Future[Attempt], int] = {}
-    refused = []
     # Unlike `as_completed`, a callback also hears of the futures that a shutdown cancels.
-    done: SimpleQueue[Future[Attempt]] = SimpleQueue()
-    try:
-        for index, call in enumerate(calls):
-            try:
-                future = executor.submit(call)
-            except Exception as error:  # the pool has stopped, or Dask cannot pickle this case
-                refused.append((index, _failure(error)))
-            else:
-                futures[future] = index
-                future.add_done_callback(done.put)
-        if refused and not futures:
-            raise InputError(
-                f"The executor takes none of the cases ({refused[0][1].error}). Give one that is "
-                "still running, and a function that it can pickle."
-            )
-        yield from refused
-        for future in (done.get() for _ in futures):
-            try:
-                attempt = future.result()
-            except Exception as error:  # it was cancelled, a worker died, or pickling failed
-                attempt = _failure(error)
-            yield futures[future], attempt
-    finally:  # after an interrupt, leave nothing queued
-        for future in futures:
-            future.cancel()
-
-
-class _Counter:
-    """One line on standard error, rewritten twice a second."""
-
-    def __init__(self) -> None:
-        self.start, self.shown = time.monotonic(), -np.inf
-
-    def __call__(self, done: int, total: int) -> None:
-        elapsed = time.monotonic() - self.start
-        if done == total or elapsed - self.shown > 0.5:
-            self.shown = elapsed
-            line = f"\rsweep: {done}/{total} cases in {elapsed:.0f} s"
-            print(line, end="\n" * (done == total), file=sys.stderr, flush=True)
+    futures, refused, done = {}, {}, SimpleQueue[Future[Attempt]]()
+    for index, call in enumerate(calls):
+        future, error = _attempt(executor.submit, call)
+        if error:  # the pool has stopped, or Dask cannot pickle this case
+            refused[index] = Attempt(None, error)
+        else:
+            futures[future] = index
+            future.add_done_callback(done.put)
+            at_the_end.callback(future.cancel)  # after an interrupt, leave nothing queued
+    if refused and not futures:
+        raise InputError(
+            f"The executor takes none of the cases ({refused[0].error}). Give one that is still "
+            "running, and a function that it can pickle."
+        )
+    yield from refused.items()
+    for future in (done.get() for _ in futures):
+        fetched = _attempt(future.result)  # It fails if it was cancelled, or its worker died.
+        yield futures[future], fetched if fetched.error else fetched.result

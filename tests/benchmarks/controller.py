@@ -91,7 +91,7 @@ def main():
     print(f"{'design':26}{'Python':>8}{'Numba':>8}{'ratio':>8}{'C':>8}{'C - Python':>14}")
     for title, name in CASES.items():
         controller, states = named(name).controller("smc", 0.3), states_near(named(name), 0.01, 500)
-        quick = _microseconds(controller, states) if _compiler.enabled() else np.nan
+        quick = _microseconds(controller, states) if _compiler.load_numba() else np.nan
         with patch.dict(os.environ, RORB_NUMBA="0"):
             plain = _microseconds(copy(controller), states)
         with tempfile.TemporaryDirectory() as folder:

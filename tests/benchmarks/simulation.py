@@ -41,7 +41,7 @@ def race(name, ours, loop, x0):
 
 
 def main():
-    if not _compiler.enabled():
+    if not _compiler.load_numba():
         return print("This benchmark needs Numba.")
     from numba import njit
 

@@ -91,8 +91,8 @@ def test_a_law_with_memory_is_sent_to_simulate(kind):
 def test_the_tables_go_when_their_design_does():
     design = rorb.design(**systems.RING, Gamma=0.1)
     first, second = design.controller("smc", 1.0), design.controller("smc", 2.0)
-    assert first.law is second.law
-    rows = weakref.ref(first.law.rows)
+    assert first.rows is second.rows
+    rows = weakref.ref(first.rows)
     del design, first, second
     gc.collect()
     assert rows() is None
@@ -125,6 +125,4 @@ def test_a_nominal_input_of_round_off_costs_no_pieces():
         return np.sin(t) ** 2 + np.cos(t) ** 2 - 1
 
     controller = rorb.design(**systems.RING, Gamma=0.1, nominal_input=idle).controller("smc", 1.0)
-    assert len(controller.law.rows.breaks) == len(
-        named("ring").controller("smc", 1.0).law.rows.breaks
-    )
+    assert len(controller.rows.breaks) == len(named("ring").controller("smc", 1.0).rows.breaks)

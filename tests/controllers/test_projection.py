@@ -66,14 +66,16 @@ def test_a_relaxation_oscillation_is_not_blamed_on_a_weight():
 
 
 @pytest.mark.parametrize("name", ["ring", "rotor", "scaled", "pendubot", "halo", "walker"])
-def test_no_point_of_the_orbit_is_nearer_than_the_projected_one(name):
+def test_no_point_of_the_orbit_is_nearer_than_the_projected_one(name, monkeypatch):
     design = named(name)
     orbit, chart = design.orbit, design._chart
     points = orbit.arc(np.linspace(*orbit.span, 4000))
     for x in states_near(design, 0.3):
         least = np.linalg.norm(orbit.difference(x, points) / chart.state_scale, axis=1).min()
         assert design.distance(x) <= least + 1e-12
-        assert chart.projection.time(x, False) == pytest.approx(design.project(x), abs=1e-9)
+    times = design.project(states_near(design, 0.3))
+    monkeypatch.setenv("RORB_NUMBA", "0")
+    assert_allclose(design.project(states_near(design, 0.3)), times, rtol=0, atol=1e-9)
 
 
 def test_an_open_arc_is_searched_past_the_impact_and_held_at_its_ends():

@@ -8,7 +8,9 @@ import pytest
 from rorb_core import _compiler
 from tests.cart_pendulum.test_without_numba import python
 
-pytestmark = pytest.mark.skipif(not _compiler.enabled(), reason="Numba is missing or switched off")
+pytestmark = pytest.mark.skipif(
+    not _compiler.load_numba(), reason="Numba is missing or switched off"
+)
 
 FILES = {
     "numbers_used": "STEP = 1",
@@ -17,9 +19,9 @@ FILES = {
 }
 CODE = """
 from outer import outer
-from rorb_core._compiler import specialized
+from rorb_core._compiler import compiled, load_numba
 {before}
-function = specialized(outer, 0)
+function = compiled(load_numba().njit, outer, "int64(int64)")
 print(function(0), function.stats.cache_hits.total())
 """
 
@@ -64,14 +66,14 @@ def test_a_damaged_file_is_compiled_again_and_mended(run, tmp_path):
 def test_a_function_with_nowhere_to_be_kept_is_compiled():
     scope = {}
     exec("def double(x): return 2 * x", scope)
-    assert _compiler.specialized(scope["double"], 3)(3) == 6
+    assert _compiler.compiled(_compiler.load_numba().njit, scope["double"], "int64(int64)")(3) == 6
 
 
 def test_a_numba_that_fails_to_import_is_not_dropped_in_silence(tmp_path):
     (tmp_path / "numba.py").write_text("raise OSError('libLLVM is missing')")
     code = """
-from rorb_core._compiler import enabled
-try: enabled()
+from rorb_core._compiler import load_numba
+try: load_numba()
 except UserWarning as warning: print(warning)
 """
     said = python(code, PYTHONPATH=os.pathsep.join([str(tmp_path), *sys.path]))

@@ -12,13 +12,15 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import rorb_core as rorb
-from rorb_core import _compiler, cart_pendulum, ring
+from rorb_core import _arguments, _compiler, cart_pendulum, ring
 from rorb_core.tools.simulation import model, native
 from tests import robots
 from tests.systems import RING
 
 X0 = np.array([1.1, 0.0, 0.1])
-needs_numba = pytest.mark.skipif(not _compiler.enabled(), reason="Numba is missing or switched off")
+needs_numba = pytest.mark.skipif(
+    not _compiler.load_numba(), reason="Numba is missing or switched off"
+)
 
 
 def wave(t, x):
@@ -55,13 +57,14 @@ def test_plain_python_and_compiled_functions_give_one_result(pendubot, njit, mon
 def test_compiled_functions_may_return_any_shape_and_never_meet_the_interpreter(
     rotor, njit, monkeypatch
 ):
-    called, filler = set(), native._filler
+    called, calls = set(), native._calls
 
     def watched(function, name, *rest):
-        fill = filler(function, name, *rest)
-        return lambda: called.add(name) or fill()
+        for _ in calls(function, name, *rest):
+            yield
+            called.add(name)
 
-    monkeypatch.setattr(native, "_filler", watched)
+    monkeypatch.setattr(native, "_calls", watched)
     f, g = njit(lambda x: (x[1], 0)), njit(lambda x: np.eye(2)[:, 1:])
     push = njit(lambda t, x: [1.0])
     run = rotor.simulate(njit(lambda x: 1), [0, 1], 1.0, 0, push, plant=(f, g))
@@ -99,11 +102,10 @@ def test_a_sampled_run_calls_a_readers_law_once_a_sample_after_measure(rotor):
     assert calls == ["measure", "law"] * 4
 
 
-@needs_numba
-def test_a_system_too_large_for_the_structs_runs_in_plain_python():
-    with pytest.warns(UserWarning, match="plain Python"):
-        plant = native.Linker(200, 1).struct(model.Plant, drift=np.arange(200.0))
-    assert plant.drift[199] == 199
+def test_the_structs_have_room_for_the_largest_system_that_can_be_designed():
+    n = _arguments.MAX_STATES + 1  # one along the orbit, and fewer inputs than states
+    law = native.Linker(n).struct(model.Law, work=np.ones(3 * n), x=np.ones(n + 2 * (n - 1) + 2))
+    assert law.work[3 * n - 1] == 1
 
 
 class OwnError(Exception):

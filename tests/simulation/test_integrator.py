@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import expm
 
 from rorb_core.tools.simulation import steppers
 from rorb_core.tools.simulation.native import Function, Linker
@@ -27,7 +28,7 @@ def stepper(monkeypatch):
     def make(method, t=0.0, stiffness=0.0, **fields):
         fields |= {"n": 2, "t": t, "y": exact(t), "scale": [1, 1], "tolerance": 1e3}
         fields |= {"method": method, "equation": Function(rate, stiffness)}
-        return Linker(2, 1).struct(Stepper, **fields)
+        return Linker(2).struct(Stepper, jacobian=np.zeros(4), factors=np.zeros(4), **fields)
 
     return make
 
@@ -77,14 +78,24 @@ def test_the_implicit_steps_converge_at_their_order(stepper, monkeypatch, order,
         assert order_of(error) == pytest.approx(order, abs=0.3)
 
 
-def test_the_linear_solver_pivots():
+def test_the_linear_solver():
     random = np.random.default_rng(0)
     matrix, right = random.normal(size=(6, 6)), random.normal(size=6)
-    matrix[0, 0] = 0.0
-    factors, pivots, solution = matrix.copy(), np.empty(6), right.copy()
-    steppers.factor(factors, pivots, 6)
-    steppers.solve(factors, pivots, solution, 6)
+    factors, solution = matrix.flatten(), right.copy()
+    steppers.factor(factors, 6)
+    steppers.solve(factors, solution, 6)
     assert_allclose(matrix @ solution, right, atol=1e-12)
+
+
+def test_a_step_that_meets_a_zero_pivot_fails_and_a_shorter_one_holds(stepper):
+    def growth(_, t, y, out):
+        out[0], out[1] = y[0] + y[1], y[0] - 5 * y[1]
+
+    s = stepper(BDF, curve=[[1, 1], [2, -4]], order=1, h=1.0, next_h=1.0)
+    s.equation, s.y[0], s.y[1], s.tolerance = Function(growth), 1.0, 1.0, 1e-2
+    assert not steppers.step(s, 1.0)  # I - h J has a zero in its corner
+    assert any(steppers.step(s, 1.0) for _ in range(20))
+    assert_allclose(s.end[:2], expm(s.h * np.array([[1, 1], [1, -5]])).sum(axis=1), atol=1e-2)
 
 
 def test_a_runs_error_follows_its_tolerance(pendubot):

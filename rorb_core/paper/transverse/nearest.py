@@ -8,14 +8,13 @@ Nothing is kept between calls, and no branch of a thin orbit can be mistaken for
 The search reads one flat array, entry by entry, so the same code runs on a pointer under Numba.
 """
 
-from collections.abc import Sequence
 from functools import cached_property
 from math import floor, inf
 from typing import Any
 
 import numpy as np
 
-from ..._base import Array, read_only
+from ..._base import Array
 from ..._compiler import compilable, specialized
 from ..._table import Table
 
@@ -44,9 +43,6 @@ class Arc:
         self.covectors = np.einsum("kij,kj->ki", self.weight(breaks), curve.derivative()(breaks))
         self.drifts = self.weight.derivative()(breaks) / 2 if varies else np.empty(0)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Arc, (self.curve, self.weight, self.turns)
-
     @property
     def fields(self) -> list[Any]:
         """What `pack` takes, in the order of the indices above."""
@@ -55,33 +51,21 @@ class Arc:
         at_breaks = [self.points, self.covectors, self.drifts]
         return [*sizes, self.turns, self.curve.breaks, curve, weight, *at_breaks]
 
-    def time(self, x: Array, compiled: bool = True) -> float:
-        """The time at which the orbit is nearest to `x`. A few calls are not worth compiling."""
-        search = self._compiled if compiled else nearest
-        if search is nearest:  # Python's own floats are several times quicker than NumPy's
-            return nearest(self._flat.data, np.asarray(x, float).tolist(), [0.0] * 3 * len(x))
-        return search(self._flat, np.array(x, float), np.empty(3 * len(x)))
+    def time(self, x: Array) -> float:
+        """The time at which the orbit is nearest to `x`."""
+        return specialized(nearest)(self._flat, np.asarray(x, float), np.empty(3 * len(x)))
 
     @cached_property
     def _flat(self) -> Array:
         return pack(self.fields)
 
-    @cached_property
-    def _compiled(self) -> Any:
-        return specialized(nearest, self._flat, np.empty(0), np.empty(0))
 
-
-def pack(fields: Sequence[Any]) -> Array:
+def pack(fields: list[Any]) -> Array:
     """One array whose entry ``k`` is ``fields[k]`` or, for an array, the index where it starts."""
-    head, arrays, start = [], [], len(fields)
-    for field in fields:
-        if isinstance(field, np.ndarray):
-            head.append(start)
-            arrays.append(field.ravel())
-            start += field.size
-        else:
-            head.append(field)
-    return read_only(np.concatenate([np.array(head, float), *arrays]))
+    arrays: list[Any] = [field.ravel() if isinstance(field, np.ndarray) else [] for field in fields]
+    starts = np.cumsum([len(fields), *map(len, arrays)])
+    head = [starts[k] if isinstance(one, np.ndarray) else one for k, one in enumerate(fields)]
+    return np.concatenate([head, *arrays], dtype=float)
 
 
 @compilable
@@ -123,9 +107,7 @@ def short_way(difference: float, turn: float) -> float:
 
 
 @compilable
-def _descend(
-    arc: Any, x: Any, piece: int, z: float, least: float, work: Any
-) -> tuple[float, float]:
+def _descend(arc: Any, x: Any, piece: int, z: float, least: float, work: Any) -> tuple[float, ...]:
     """The least cost in a piece and its place, from the guess `z`; or any cost above `least`."""
     low, high, cost = -1.0, 1.0, inf
     for _ in range(MOST_STEPS):
@@ -156,7 +138,7 @@ def _cost(arc: Any, x: Any, piece: int, z: float, work: Any) -> tuple[float, flo
     n, order, weight_order = int(arc[STATES]), int(arc[ORDER]), int(arc[WEIGHT_ORDER])
     turns, curve = int(arc[TURNS]), int(arc[CURVE]) + piece * order * n
     for i in range(n):
-        point, v, a = _derivatives(arc, curve + i, order, n, z)
+        point, v, a = polynomial(arc, curve + i, order, n, z)
         work[i], work[n + i], work[2 * n + i] = short_way(x[i] - point, arc[turns + i]), v, a
     weight = int(arc[WEIGHT]) + (piece * weight_order * n * n if weight_order > 1 else 0)
     cost = slope = curvature = third = 0.0
@@ -165,7 +147,7 @@ def _cost(arc: Any, x: Any, piece: int, z: float, work: Any) -> tuple[float, flo
         for j in range(n):
             w = arc[weight + i * n + j]
             if weight_order > 1:
-                w, dw, ddw = _derivatives(arc, weight + i * n + j, weight_order, n * n, z)
+                w, dw, ddw = polynomial(arc, weight + i * n + j, weight_order, n * n, z)
                 slope += dw * e * work[j] / 2
                 curvature += (ddw * e / 2 - 2 * dw * v) * work[j]
             if w:
@@ -176,15 +158,11 @@ def _cost(arc: Any, x: Any, piece: int, z: float, work: Any) -> tuple[float, flo
 
 
 @compilable
-def _derivatives(
-    arc: Any, first: int, order: int, stride: int, z: float
-) -> tuple[float, float, float]:
+def polynomial(arc: Any, first: int, order: int, stride: int, z: float) -> tuple[float, ...]:
     """A polynomial and its two derivatives at `z`. Its coefficients lie `stride` apart."""
     value = slope = bend = 0.0
     for k in range(order - 1, -1, -1):
-        value, slope, bend = (
-            value * z + arc[first + k * stride],
-            slope * z + value,
-            bend * z + slope,
-        )
+        bend = bend * z + slope
+        slope = slope * z + value
+        value = value * z + arc[first + k * stride]
     return value, slope, 2 * bend

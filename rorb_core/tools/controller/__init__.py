@@ -5,11 +5,11 @@ writes them into the C template ``kernel.c``.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from math import isfinite
 from os import PathLike
-from typing import Any, Self
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -28,17 +28,14 @@ TOLERANCE = 1e-10  # That of the design's own tables.
 FIRST_ORDER_TOLERANCE = 1e-8  # The caller's functions are differentiated numerically.
 IDLE = 0.1  # Of an input's usual size. A smaller nominal input, as round-off is, counts as that.
 
-_WITH_MEMORY = {
-    "integral": "The integral sliding mode sums how far each step of the state missed the model's",
-    "super_twisting": "Super-twisting keeps an integral of its switching term",
-}
+WITH_MEMORY = {"super_twisting": "smc", "integral": "nominal"}
+"""The kinds that only `simulate` can run, and the controller whose tables each one reads."""
 
 # A sweep over gains makes many controllers on the same tables. They go when their design does.
-_LAWS: WeakKeyDictionary[Synthesis, dict[str, Law]] = WeakKeyDictionary()
+_TABULATED: WeakKeyDictionary[Synthesis, dict[str, "Controller"]] = WeakKeyDictionary()
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Controller:
+class Controller(Law):
     """The function ``x ↦ k(x) - gain σ / max(‖σ‖, boundary_layer)``, where ``k`` is nominal.
 
     ``design.controller`` makes one, and :func:`rorb_core.load` reads one from a file.
@@ -49,50 +46,25 @@ class Controller:
         ``"nominal"``, ``"smc"``, ``"lrc"`` or ``"pure_smc"``.
     gain, boundary_layer
         Those of the switching term.
+    period
+        The orbit's period.
+    first_order
+        Whether the saved form only linearizes the caller's own functions round the orbit.
     """
 
-    kind: str
-    gain: float
-    boundary_layer: float
-    law: Law
+    # The caller's projection, coordinates and feedback, where the tables do not stand for them.
+    own: tuple[Any, ...] = (None, None, None)
     source: Synthesis | None = None  # None for a controller that was loaded
 
-    @classmethod
-    def of(
-        cls, source: Synthesis, kind: str, gain: float | None = None, boundary_layer: float = 1e-3
-    ) -> Self:
-        # `Design.controller` describes the arguments.
-        if isinstance(kind, str) and kind in _WITH_MEMORY:
-            raise InputError(
-                f"{_WITH_MEMORY[kind]}, so its input depends on the past and is no function of the "
-                f'state. Run it with design.simulate("{kind}", ...). The chapter "To the hardware" '
-                "writes a law with memory as a loop round a controller."
-            )
-        kind = "nominal" if choice(kind, KINDS, "kind") == "lqr" else kind
-        gain = checked_gain(kind, gain)
-        layer = positive(boundary_layer, "boundary_layer", or_zero=True)
-        laws = _LAWS.setdefault(source, {})
-        if kind not in laws:
-            laws[kind] = _tabulate(source, kind, first_order=False)
-        return cls(kind, gain, layer, laws[kind], source)
-
     def __call__(self, x: Any) -> Array:
-        return self._run(x)[0]
+        return self._run(x, self.tables)[: len(self.input_scale)]
 
     def parts(self, x: Any) -> tuple[Array, Any]:
         """The nominal part of the input, and ``σ`` (None for the nominal controller)."""
-        u, sigma = self._without_gain._run(x)
-        return u, sigma if self.switches else None
-
-    @property
-    def period(self) -> float:
-        """The orbit's period."""
-        return self.law.period
-
-    @property
-    def first_order(self) -> bool:
-        """Whether the saved form only linearizes the caller's own functions round the orbit."""
-        return self.law.first_order or self.law.constraint is not None or any(self.own)
+        without_gain = self.tables.copy()
+        without_gain[kernel.GAIN] = 0
+        out, m = self._run(x, without_gain), len(self.input_scale)
+        return out[:m], None if self.kind == "nominal" else out[m : 2 * m]
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the controller to a JSON file, whole or not at all, for :func:`rorb_core.load`.
@@ -135,92 +107,85 @@ class Controller:
         name = export.function_name(path)
         files.write_whole(path, export.to_c(self._stored(), name, precision, limits, state_names))
 
-    # What a simulator reads
-
-    @cached_property
-    def tables(self) -> Array:
-        return self.law.packed(self.gain, self.boundary_layer)
-
-    @cached_property
-    def own(self) -> tuple[Any, ...]:
-        # The caller's projection, coordinates and feedback, where `tables` do not stand for them.
-        if self.source is None or self.law.constraint is not None:
-            return None, None, None
-        return _own_functions(self.source, self.kind)
-
-    @property
-    def switches(self) -> bool:
-        return self.kind != "nominal"
-
-    @property
-    def state_scale(self) -> Array:
-        return self.law.state_scale
-
-    @property
-    def input_scale(self) -> Array:
-        return self.law.input_scale
-
-    # Plumbing
-
-    @cached_property
-    def _without_gain(self) -> Self:
-        return replace(self, gain=0.0)
-
-    @cached_property
-    def _command(self) -> Any:
-        return specialized(kernel.command, self.tables, *[np.empty(0)] * 4)
-
-    def _run(self, x: Any) -> tuple[Array, Array]:
-        """The input and ``σ``."""
-        n, m = len(self.law.state_scale), len(self.law.input_scale)
-        x, u, sigma = as_state(x, n), np.empty(m), np.empty(m)
-        if self.source is not None and any(self.own):
-            self._run_own(self.source, x, u, sigma)
-        elif self._command is kernel.command:  # Python's own floats are quicker than NumPy's
-            kernel.command(
-                self.tables.data, x.tolist(), u.data, sigma.data, [0.0] * kernel.WORK * n
-            )
-        else:  # a copy has the one layout for which the kernel is compiled
-            self._command(self.tables, x.copy(), u, sigma, np.empty(kernel.WORK * n))
-        if not isfinite(sum(u.tolist()) + sum(sigma.tolist())):
-            if self.source is not None:
+    def _run(self, x: Any, tables: Array) -> Array:
+        """What `kernel.command` writes: the input, ``σ``, and its work."""
+        n, m = len(self.state_scale), len(self.input_scale)
+        x, out = as_state(x, n), np.zeros(2 * m + kernel.WORK * n)
+        if self.source and any(self.own):  # The kernel's steps, with the caller's between them.
+            t, (_, coordinates, feedback) = self.source.chart.project(x), self.own
+            u, sigma, work = out[:m], out[m:], out[2 * m :]
+            kernel.offset(tables.data, t, x.tolist(), work.data)
+            if coordinates:
+                work[2 * n : -1] = coordinates(work[n : 2 * n]).ravel()
+            kernel.law(tables.data, t, work.tolist(), u.data, sigma.data)
+            if feedback:
+                u[:] = feedback(work[n : 2 * n]).ravel()
+            kernel.switch(tables.data, sigma.data, u.data)
+        else:
+            self._command(tables, x, out)
+        if not isfinite(sum(out.tolist())):
+            if self.source:
                 self.source.chart.locate(x)  # coordinates that have a domain name it in their error
             raise DesignError(
                 f"The feedback or the coordinates are undefined at x = {x}. Stay nearer the orbit."
             )
-        return u, sigma
+        return out
 
-    def _run_own(self, source: Synthesis, x: Array, u: Array, sigma: Array) -> None:
-        """The kernel's steps, with the caller's functions in place of some."""
-        tables, chart, n = self.tables.data, source.chart, len(x)
-        t, work = chart.project(x), [0.0] * kernel.WORK * n
-        kernel.offset(tables, t, x.tolist(), work)
-        unwound = np.array(work[n : 2 * n])
-        if chart.coordinates is not None:
-            work[2 * n : -1] = np.asarray(chart.coordinates(unwound), float).ravel().tolist()
-        kernel.law(tables, t, work, u.data, sigma.data)
-        if source.feedback is not None and self.kind != "pure_smc":
-            u[:] = np.reshape(source.feedback(unwound), len(u))
-        kernel.switch(tables, sigma.data, u.data)
+    @cached_property
+    def _command(self) -> Any:
+        return specialized(kernel.command)
 
-    def _stored(self) -> files.Stored:
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}  # no machine code
+
+    def _stored(self) -> Law:
         """The controller in tables alone."""
-        law = self.law
-        if self.source is not None and self.first_order:
-            warn(
-                f"{files.FIRST_ORDER} Simulate the loaded controller before you rely on it.",
-                UserWarning,
-            )
-            law = _tabulate(self.source, self.kind, first_order=True)
-            law = law._replace(domain=_domain(self))
-        return files.Stored(self.kind, self.gain, self.boundary_layer, law)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Controller, (self.kind, self.gain, self.boundary_layer, self.law, self.source)
+        if not (self.source and self.first_order):
+            return self
+        warn(f"{files.FIRST_ORDER} Simulate the loaded one before you rely on it.", UserWarning)
+        rows = _rows(self.source, self.kind, first_order=True)
+        return replace(self, rows=rows, domain=_domain(self), constraint=None)
 
     def __repr__(self) -> str:
-        note = ", to first order" * self.law.first_order
+        note = ", to first order" * (self.first_order and not self.source)
         return f"Controller(gain={self.gain:g}, boundary_layer={self.boundary_layer:g}{note})"
+
+    def _rows(self) -> dict[str, Any]:
+        return {"kind": self.kind, "gain": self.gain, "boundary_layer": self.boundary_layer}
+
+
+def controller(
+    synthesis: Synthesis, kind: str, gain: float | None = None, boundary_layer: float = 1e-3
+) -> Controller:
+    """A function from the state to the whole input, for a stiff integrator or a sampled loop.
+
+    Parameters
+    ----------
+    kind
+        ``"nominal"`` (or ``"lqr"``) is the nominal feedback. ``"smc"`` adds the switching
+        term ``-gain σ / max(‖σ‖, boundary_layer)``, and ``"lrc"`` adds it with ``ξ / ‖BᵀR B‖``
+        for ``σ``, so that one layer suits both. (The cart-pendulum keeps the paper's ``ξ``.)
+        ``"pure_smc"`` is the nominal input with the switching term alone. The laws
+        with memory, ``"integral"`` and ``"super_twisting"``, are for `simulate` alone.
+    gain
+        In the units of the input. A switching law needs one, which must exceed the
+        disturbance. `tune` chooses one.
+    boundary_layer
+        Zero gives a relay, which only a sampled loop can run.
+    """
+    if isinstance(kind, str) and kind in WITH_MEMORY:
+        raise InputError(
+            f'"{kind}" keeps an integral, so its input depends on the past and is no function of '
+            f'the state. Run it with design.simulate("{kind}", ...). The chapter "To the hardware" '
+            "writes a law with memory as a loop round a controller."
+        )
+    kind = "nominal" if choice(kind, KINDS, "kind") == "lqr" else kind
+    gain = checked_gain(kind, gain)
+    layer = positive(boundary_layer, "boundary_layer", or_zero=True)
+    known = _TABULATED.setdefault(synthesis, {})
+    if kind not in known:
+        known[kind] = _tabulate(synthesis, kind)
+    return replace(known[kind], gain=gain, boundary_layer=layer, source=synthesis)
 
 
 def load(path: str | PathLike[str]) -> Controller:
@@ -248,7 +213,7 @@ def load(path: str | PathLike[str]) -> Controller:
     >>> np.allclose(loaded([1.1, 0, 0.1]), controller([1.1, 0, 0.1]))
     True
     """
-    return Controller(*files.read(path))
+    return Controller(**files.read(path))
 
 
 def checked_gain(kind: str, gain: Any) -> float:
@@ -262,33 +227,26 @@ def checked_gain(kind: str, gain: Any) -> float:
     return 0.0 if gain is None else positive(gain, "gain", or_zero=True)
 
 
-def _own_functions(source: Synthesis, kind: str) -> tuple[Any, ...]:
-    """The caller's projection, coordinates and feedback as they were given; None for a default."""
-    feedback = None if kind == "pure_smc" else source.feedback
-    functions = source.chart.projection, source.chart.coordinates, feedback
-    return tuple(one.raw if isinstance(one, Function) else None for one in functions)
-
-
-def _tabulate(source: Synthesis, kind: str, first_order: bool) -> Law:
-    """The numbers of a controller; with `first_order`, such that it needs nothing else."""
-    chart, (projection, coordinates, feedback) = source.chart, _own_functions(source, kind)
-    orbit, n = chart.orbit, chart.system.n
-    search = chart.projection
-    if isinstance(search, Function):
-        search = nearest_point(orbit, weight_table(None, orbit, orbit.scale))
-    rows, scales = _rows(source, kind, first_order), (chart.state_scale, chart.input_scale)
-    domain = np.outer([-1, 1], np.full(n, np.inf))
-    law = Law(orbit.period, search, rows, *scales, domain, first_order)
-    alone = projection is None and feedback is None and not first_order
-    if alone and isinstance(coordinates, ConstraintCoordinates):  # the kernel can compute these
-        constraint = coordinates.constraint_table
+def _tabulate(source: Synthesis, kind: str) -> Controller:
+    """A controller of this kind, as yet with no gain and no `source`."""
+    chart, orbit, n = source.chart, source.chart.orbit, source.chart.system.n
+    arc, projection, coordinates = chart.projection, None, chart.coordinates
+    if isinstance(arc, Function):
+        projection = arc
+        arc = nearest_point(orbit, weight_table(None, orbit, orbit.scale))
+    own = projection, coordinates, None if kind == "pure_smc" else source.feedback
+    rows, domain = _rows(source, kind), np.outer([-1, 1], np.full(n, np.inf))
+    tables = arc, rows, chart.state_scale, chart.input_scale, domain
+    law = partial(Controller, kind, 0.0, 0.0, orbit.period, any(own), *tables)
+    if coordinates and isinstance(coordinates.raw, ConstraintCoordinates) and own.count(None) == 2:
+        constraint = coordinates.raw.constraint_table  # The kernel can compute these by itself.
         if not constraint.repeats:
             domain[:, n // 2 - 1] = constraint.breaks[[0, -1]]
-        return law._replace(constraint=constraint)
-    return law
+        return law(constraint=constraint)
+    return law(own=own)
 
 
-def _rows(source: Synthesis, kind: str, first_order: bool) -> Table:
+def _rows(source: Synthesis, kind: str, first_order: bool = False) -> Table:
     """``u*``, ``K`` and ``S`` side by side, for ``u = u* + K x⊥`` and ``σ = S x⊥``.
 
     The default coordinates are ``x⊥ = N e``, and the frame ``N`` is multiplied into ``K`` and
@@ -321,10 +279,8 @@ def _rows(source: Synthesis, kind: str, first_order: bool) -> Table:
     inputs, *blocks = np.split(np.abs(rows(breaks[:-1])).max(axis=0), [1, 1 + len(sizes)], axis=1)
     blocks = [(block * sizes).max(axis=1, keepdims=True) / sizes for block in blocks]
     floor = np.hstack([np.maximum(inputs, least[:, None]), *blocks])
-    return Table.fit(
-        rows, breaks, FIRST_ORDER_TOLERANCE if first_order else TOLERANCE,
-        np.where(floor > 0, floor, 1.0), repeats=orbit.impact is None, name="The controller's gain",
-    )  # fmt: skip
+    tolerance, floor = FIRST_ORDER_TOLERANCE if first_order else TOLERANCE, floor + (floor == 0)
+    return chart.tabulate(rows, breaks, tolerance, floor, "The controller's gain")
 
 
 def _domain(controller: Controller) -> Array:
@@ -333,8 +289,8 @@ def _domain(controller: Controller) -> Array:
     A linearization is defined everywhere, so its file needs these bounds to refuse as its source
     does. They are sought out to a thousand times the state's range, or half a turn of an angle.
     """
-    arc = controller.law.arc
-    points, domain = arc.points[:: len(arc.points) // 8 + 1], controller.law.domain.copy()
+    arc = controller.arc
+    points, domain = arc.points[:: len(arc.points) // 8 + 1], controller.domain.copy()
 
     def refuses(i: int, value: float) -> bool:
         for x in points:

@@ -2,7 +2,8 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -16,7 +17,7 @@ from ..._base import Array, InputError
 from ..._table import Table
 from ...paper.transverse import defaults, nearest
 from . import kernel
-from .files import EXACT, FIRST_ORDER, Stored
+from .files import EXACT, FIRST_ORDER
 from .kernel import Law
 
 CHECKS = 12  # The number of states that the file stores to check itself by.
@@ -72,93 +73,114 @@ def function_name(path: Path) -> str:
     return name
 
 
-def to_c(
-    stored: Stored, name: str, precision: str, limits: Any, state_names: Sequence[str] | None
-) -> str:
+def to_c(law: Law, name: str, precision: str, limits: Any, state_names: Any) -> str:
     """The text of the C file that defines the function `name`."""
     single = choice(precision, AGREEMENT, "precision") == "single"
     real, dtype = ("float", np.float32) if single else ("double", np.float64)
-    law, n, switches = stored.law, len(stored.law.state_scale), _switches(stored)
     bounds = np.array(read_limits(limits, len(law.input_scale)))
-    allowed = AGREEMENT[precision] * _largest_inputs(stored, bounds, NEAR)
-    states, inputs = _check_values(stored, dtype)
-    if single:
-        law = _shortened(stored, _slack(stored, bounds))
-    # The tables count from the orbit's centre, so that their digits go to what varies.
-    arc, most = law.arc, float(np.finfo(dtype).max)
+    short = _shortened(law, _slack(law, bounds)) if single else law
+    arrays = _tables(short, bounds, dtype) | _checks(law, bounds, dtype, AGREEMENT[precision])
+    if max(np.abs(array).max(initial=0) for array in arrays.values()) > np.finfo(dtype).max:
+        raise InputError(f"The tables overflow a {real}. Change the units of the model.")
+    arrays = {key: array.astype(dtype) for key, array in arrays.items() if array.size}
+    numbers = {
+        "STATES": len(law.state_scale),
+        "INPUTS": len(law.input_scale),
+        "SWITCHES": int(_switches(law)),
+        "REPEATS": int(law.arc.curve.repeats),
+        "ORBIT_PIECES": len(arrays["orbit"]),
+        "LAW_PIECES": len(arrays["law"]),
+        **{f"{key.upper()}_ORDER": arrays[key].shape[1] for key in ("orbit", "weight", "law")},
+        "CHECKS": len(arrays["check_states"]),
+        "MOST_STEPS": nearest.MOST_STEPS,
+        "BOUNDARY_LAYER": dtype(law.boundary_layer),
+        "LAST_STEP": dtype(nearest.LAST_STEP),
+        "NARROWEST": dtype(max(nearest.SEAM, 100 * np.finfo(dtype).eps)),
+    }
+    defines = "\n".join(f"#define RORB_{key} {_literal(value)}" for key, value in numbers.items())
+    tables = "\n\n".join([defines, *(_array(key, array, real) for key, array in arrays.items())])
+    template = Template(files(__package__).joinpath("kernel.c").read_text("ascii"))
+    head = {"about": _about(law, name), "signals": _signals(law, bounds, state_names)}
+    size = sum(array.nbytes for array in arrays.values())
+    return template.substitute(head, size=size, name=name, real=real, f="f" * single, tables=tables)
+
+
+def _tables(law: Law, limits: Array, dtype: Any) -> dict[str, Array]:
+    """The arrays that the C code reads. They count from the orbit's centre, to save digits."""
+    arc, most, n = law.arc, float(np.finfo(dtype).max), len(law.state_scale)
     centre = ((arc.points.min(axis=0) + arc.points.max(axis=0)) / 2).astype(dtype)
     orbit = arc.curve.coefficients.copy()
     orbit[:, 0] -= centre
     # A limit is rounded inward, so that the input never exceeds the one that was given.
-    rounded = bounds.clip(-most, most).astype(dtype)
-    outside = (rounded - bounds) * [[-1], [1]] > 0
-    arrays = {
-        "centre": centre, "half_turns": np.where(arc.turns, np.pi, most),
+    rounded = limits.clip(-most, most).astype(dtype)
+    outside = (rounded - limits) * [[-1], [1]] > 0
+    return {
+        "centre": centre,
+        "half_turns": np.where(arc.turns, np.pi, most),
         "domain": (law.domain - centre).clip(-most, most),
-        "orbit_breaks": arc.curve.breaks, "orbit": orbit, "weight": arc.weight.coefficients,
-        "points": arc.points - centre, "covectors": arc.covectors, "drifts": arc.drifts,
+        "orbit_breaks": arc.curve.breaks,
+        "orbit": orbit,
+        "weight": arc.weight.coefficients,
+        "points": arc.points - centre,
+        "covectors": arc.covectors,
+        "drifts": arc.drifts,
         "law_breaks": law.rows.breaks,
-        "law": law.rows.coefficients[..., : 1 + n + n * switches],
-        "gains": stored.gain * law.input_scale if switches else np.empty(0),
+        "law": law.rows.coefficients[..., : 1 + n + n * _switches(law)],
+        "gains": law.gain * law.input_scale if _switches(law) else np.empty(0),
         "limits": np.where(outside, np.nextafter(rounded, rounded[::-1]), rounded),
-        "check_states": states, "check_inputs": inputs.clip(*bounds), "check_tolerance": allowed,
-    }  # fmt: skip
-    if max(np.abs(array).max(initial=0) for array in arrays.values()) > most:
-        raise InputError(f"The tables overflow a {real}. Change the units of the model.")
-    arrays = {key: array.astype(dtype) for key, array in arrays.items() if array.size}
-    constants = {
-        "STATES": n, "INPUTS": len(law.input_scale), "SWITCHES": int(switches),
-        "REPEATS": int(arc.curve.repeats), "ORBIT_PIECES": len(orbit),
-        "ORBIT_ORDER": orbit.shape[1], "WEIGHT_ORDER": arc.weight.coefficients.shape[1],
-        "LAW_PIECES": len(arrays["law"]), "LAW_ORDER": arrays["law"].shape[1],
-        "MOST_STEPS": nearest.MOST_STEPS, "CHECKS": len(states),
-        "BOUNDARY_LAYER": dtype(stored.boundary_layer), "LAST_STEP": dtype(nearest.LAST_STEP),
-        "NARROWEST": dtype(max(nearest.SEAM, 100 * np.finfo(dtype).eps)),
-    }  # fmt: skip
-    defines = "\n".join(f"#define RORB_{key} {_literal(v)}" for key, v in constants.items())
-    tables = [_array(key, array, real) for key, array in arrays.items()]
-    size = sum(array.nbytes for array in arrays.values())
-    template = Template(files(__package__).joinpath("kernel.c").read_text("ascii"))
-    return template.substitute(
-        about=_about(stored, name), size=size, signals=_signals(stored.law, bounds, state_names),
-        name=name, real=real, f="f" * single, tables="\n\n".join([defines, *tables]),
-    )  # fmt: skip
+    }
 
 
-def _switches(stored: Stored) -> bool:
+def _checks(law: Law, limits: Array, dtype: Any, agreement: float) -> dict[str, Array]:
+    """States all along the orbit, from inside the boundary layer to well outside, with inputs."""
+    orbit, (n,), m = law.arc.curve, law.arc.curve.shape, len(law.input_scale)
+    points = orbit(np.linspace(orbit.breaks[0], orbit.breaks[-1], 2 * CHECKS + 1)[1::2])
+    spread = np.geomspace(1e-5, 3e-2, CHECKS)[:, None] * np.ptp(points, axis=0)
+    states = np.random.default_rng(0).normal(points, spread).astype(dtype)
+    results = np.zeros((CHECKS, 2 * m + kernel.WORK * n))
+    for x, out in zip(states.tolist(), results, strict=True):
+        kernel.command(law.tables.data, x, out.data)
+    defined = np.isfinite(results).all(axis=1)
+    return {
+        "check_states": states[defined],
+        "check_inputs": results[defined, :m].clip(*limits),
+        "check_tolerance": agreement * _largest_inputs(law, limits, NEAR),
+    }
+
+
+def _switches(law: Law) -> bool:
     """Whether there is a switching term. A file's kind is only a label, so the tables decide."""
-    S = stored.law.rows.coefficients[..., 1 + len(stored.law.state_scale) :]
-    return bool(stored.gain and S.any())
+    S = law.rows.coefficients[..., 1 + len(law.state_scale) :]
+    return bool(law.gain and S.any())
 
 
 # What single precision can resolve, and the tables that it needs
 
 
-def _largest_inputs(stored: Stored, limits: Array, share: float) -> Array:
+def _largest_inputs(law: Law, limits: Array, share: float) -> Array:
     """What the error of each input is measured against: the largest input near the orbit.
 
     That is the nominal input with the switching term or, if that is larger, the feedback at this
     `share` of each state's range.
     """
-    law, n = stored.law, len(stored.law.state_scale)
+    n = len(law.state_scale)
     rows, near = np.abs(law.rows(law.rows.grid(8))), share * np.ptp(law.arc.points, axis=0)
-    sizes = rows[..., 0] + stored.gain * law.input_scale * _switches(stored)
+    sizes = rows[..., 0] + law.gain * law.input_scale * _switches(law)
     sizes = np.maximum(sizes, np.linalg.norm(rows[..., 1 : 1 + n] * near, axis=2)).max(axis=0)
     sizes = np.minimum(sizes, np.abs(limits).max(axis=0))
     return np.minimum(sizes.max(), (sizes / law.input_scale).max() * law.input_scale)
 
 
-def _slack(stored: Stored, limits: Array) -> float:
+def _slack(law: Law, limits: Array) -> float:
     """How many times the rounding to ``float`` fits into what is agreed. Under 1 is refused."""
-    law, n = stored.law, len(stored.law.state_scale)
-    times = law.rows.grid(8)
+    n, times = len(law.state_scale), law.rows.grid(8)
     rows, states = np.abs(law.rows(times)), law.arc.curve(times)
     # The state is rounded once. The orbit's point, counted from the centre, is fitted and rounded.
     binade = 2.0 ** (np.frexp((1 + NEAR) * states + 1e-300)[1] - 1)
     blur = ROUNDING * (binade + np.ptp(states, axis=0))
     terms = rows[..., 1 : 1 + n] * blur[:, None]
     near, sliding = (
-        ROUNDING_SHARE * AGREEMENT["single"] * _largest_inputs(stored, limits, share)
+        ROUNDING_SHARE * AGREEMENT["single"] * _largest_inputs(law, limits, share)
         for share in (NEAR, NEAR / 10)  # the layer matters nearer the orbit than the feedback does
     )
     spare = near - terms.sum(axis=2).max(axis=0)
@@ -168,20 +190,20 @@ def _slack(stored: Stored, limits: Array) -> float:
             'feedback needs. Put the origin of that state near the orbit, or use "double".'
         )
     sigma = np.linalg.norm((rows[..., 1 + n :] * blur[:, None]).sum(axis=2), axis=1).max()
-    least = (sigma * stored.gain * law.input_scale / np.minimum(spare, sliding).clip(1e-300)).max()
-    if stored.boundary_layer < least:
+    least = (sigma * law.gain * law.input_scale / np.minimum(spare, sliding).clip(1e-300)).max()
+    if law.boundary_layer < least:
         digit = 10 ** np.floor(np.log10(least) - 1)
         raise InputError(
             f"The boundary layer is too thin: a float resolves σ only to {sigma:.1e}. Use "
             f'boundary_layer={np.ceil(least / digit) * digit:.2g} or more, or precision="double".'
         )
-    used = (1 - spare / near.clip(1e-300)).max() + least / (stored.boundary_layer or 1)
+    used = (1 - spare / near.clip(1e-300)).max() + least / (law.boundary_layer or 1)
     return float(1 / np.clip(used, 1 / MOST_SLACK, 1))
 
 
-def _shortened(stored: Stored, slack: float) -> Law:
+def _shortened(law: Law, slack: float) -> Law:
     """The same law in as few coefficients as single precision can tell from it."""
-    law, arc, n = stored.law, stored.law.arc, len(stored.law.state_scale)
+    arc, n = law.arc, len(law.state_scale)
     ranges = np.ptp(arc.points, axis=0)
     # A state or an entry that is zero but for round-off counts as a thousandth of the others.
     common = (ranges / law.state_scale).max() * law.state_scale
@@ -192,9 +214,9 @@ def _shortened(stored: Stored, slack: float) -> Law:
         block[:] = np.maximum(block, 1e-3 * terms / law.state_scale)
     feedback = NEAR * sizes[:, 1 : 1 + n] @ ranges
     tolerance = TABLE_ERROR * np.column_stack([sizes[:, 0] + feedback, sizes[:, 1:]])
-    if _switches(stored):  # The layer magnifies an error of S, for a state that slides far off.
+    if _switches(law):  # The layer magnifies an error of S, for a state that slides far off.
         far = 2 * NEAR * np.maximum(ranges, 0.1 * common)
-        budget = (1 - ROUNDING_SHARE) * AGREEMENT["single"] * stored.boundary_layer / (n * far)
+        budget = (1 - ROUNDING_SHARE) * AGREEMENT["single"] * law.boundary_layer / (n * far)
         S = sizes[:, 1 + n :]
         tolerance[:, 1 + n :] = np.clip(budget, 2 * ROUNDING * S, TABLE_ERROR * S)
     rows = _refit(law.rows, LAW_ORDER, tolerance)
@@ -205,7 +227,7 @@ def _shortened(stored: Stored, slack: float) -> Law:
     )
     if weight.coefficients.shape[1] > 1:
         weight = _interpolant(weight, curve.breaks, weight.coefficients.shape[1])
-    return law._replace(arc=nearest.Arc(curve, weight, arc.turns), rows=rows)
+    return replace(law, arc=nearest.Arc(curve, weight, arc.turns), rows=rows)
 
 
 def _bending(arc: nearest.Arc) -> Callable[[Array], Array]:
@@ -256,42 +278,35 @@ def _interpolant(table: Table, breaks: Array, order: int) -> Table:
 # The text
 
 
-def _about(stored: Stored, name: str) -> str:
-    law = stored.law
-    switching = f" with gain {stored.gain:g} and boundary layer {stored.boundary_layer:g}"
+def _about(law: Law, name: str) -> str:
+    switching = f" with gain {law.gain:g} and boundary layer {law.boundary_layer:g}"
     text = (
-        f"{name}.c, written by rorb. It holds {_LAWS[stored.kind]}{switching * _switches(stored)} "
+        f"{name}.c, written by rorb. It holds {_LAWS[law.kind]}{switching * _switches(law)} "
         f"for an orbit of period {law.period:.6g}{' with one impact' * (not law.arc.curve.repeats)}"
         f". {FIRST_ORDER if law.first_order else EXACT}"
     )
     return textwrap.indent(textwrap.fill(text, 77), " * ")
 
 
-def _signals(law: Law, limits: Array, names: Sequence[str] | None) -> str:
+def _signals(law: Law, limits: Array, state_names: Any) -> str:
     """A line for each state and each input."""
-    orbit = law.arc.curve
-    states = orbit(np.append(orbit.grid(16), orbit.breaks[-1] * (1 - nearest.SEAM)))
-    rows = [
-        f"x[{i}]  {label}from {states[:, i].min():.4g} to {states[:, i].max():.4g} on the orbit"
-        + ", modulo 2 pi" * bool(law.arc.turns[i])
-        + ", and must be from {:.4g} to {:.4g}".format(*domain) * bool(np.isfinite(domain).any())
-        for i, (label, domain) in enumerate(zip(_labels(names, law), law.domain.T, strict=True))
-    ]
-    rows += [f"u[{i}]  from {low:g} to {high:g}" for i, (low, high) in enumerate(limits.T)]
-    return textwrap.indent("\n".join(rows), " *   ")
-
-
-def _labels(state_names: Sequence[str] | None, law: Law) -> list[str]:
-    n = len(law.state_scale)
-    if state_names is None:
-        return [""] * n
-    names = list(state_names) if np.iterable(state_names) else []
-    if isinstance(state_names, str) or len(names) != n:
-        raise InputError(f"state_names must list {n} names, one for each state.")
-    for name in names:
+    names = [""] * len(law.state_scale) if state_names is None else state_names
+    names = list(names) if np.iterable(names) and not isinstance(names, str) else []
+    if len(names) != len(law.state_scale):
+        raise InputError(f"state_names must list {len(law.state_scale)} names, one for each state.")
+    orbit, lines = law.arc.curve, []
+    states = orbit(np.append(orbit.grid(16), orbit.breaks[-1] * (1 - nearest.SEAM))).T
+    for i, (name, values, domain) in enumerate(zip(names, states, law.domain.T, strict=True)):
         if not isinstance(name, str) or not name.isprintable() or re.search(r"\*/|/\*|\?\?", name):
             raise InputError(f"The state's name {name!r} cannot stand in a C comment. Change it.")
-    return [f"{name}: " for name in names]
+        line = f"{name and f'{name}: '}from {values.min():.4g} to {values.max():.4g} on the orbit"
+        line += ", modulo 2 pi" * bool(law.arc.turns[i])
+        line += ", and must be from {:.4g} to {:.4g}".format(*domain) * bool(
+            np.isfinite(domain).any()
+        )
+        lines.append(f"x[{i}]  {line}")
+    lines += [f"u[{i}]  from {low:g} to {high:g}" for i, (low, high) in enumerate(limits.T)]
+    return textwrap.indent("\n".join(lines), " *   ")
 
 
 def _literal(value: Any) -> str:
@@ -305,17 +320,3 @@ def _array(name: str, array: Array, real: str) -> str:
     shape = "".join(f"[{length}]" for length in array.shape)
     lines = textwrap.wrap(_literal(array)[1:-1], 96, break_on_hyphens=False)
     return f"static const {real} rorb_{name}{shape} = {{\n    " + "\n    ".join(lines) + "\n};"
-
-
-def _check_values(stored: Stored, dtype: type) -> tuple[Array, Array]:
-    """States all along the orbit, from inside the boundary layer to well outside, with inputs."""
-    law, orbit = stored.law, stored.law.arc.curve
-    points = orbit(np.linspace(orbit.breaks[0], orbit.breaks[-1], 2 * CHECKS + 1)[1::2])
-    spread = np.geomspace(1e-5, 3e-2, CHECKS)[:, None] * np.ptp(points, axis=0)
-    states: Array = np.random.default_rng(0).normal(points, spread).astype(dtype)
-    tables = law.packed(stored.gain, stored.boundary_layer).data
-    inputs, work = np.empty((CHECKS, len(law.input_scale))), np.empty(kernel.WORK * len(points.T))
-    for x, u in zip(states.tolist(), inputs, strict=True):
-        kernel.command(tables, x, u, np.empty_like(u), work)
-    defined = np.isfinite(inputs).all(axis=1)
-    return states[defined], inputs[defined]

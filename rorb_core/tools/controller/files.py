@@ -4,13 +4,13 @@ import errno
 import json
 import os
 import shutil
-import uuid
+import tempfile
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..._arguments import choice, positive, real_array
+from ..._arguments import MAX_STATES, choice, positive, real_array
 from ..._arguments import weight as checked_weight
 from ..._base import Array, InputError
 from ..._table import Table
@@ -22,7 +22,7 @@ KINDS = ("nominal", "smc", "lrc", "pure_smc")
 
 LARGEST = 32 * 2**20  # Bytes. Twenty states and six inputs take a few million.
 MOST_ITEMS = 2**22  # Numbers take about 20 bytes each, so a file of that size has under half.
-HIGHEST_ORDER = 32  # Powers of z beyond this lose their digits. The package writes 12.
+ORDERS = range(1, 33)  # Higher powers of z lose their digits. The package writes 12 coefficients.
 _UNBOUNDED = 1e300  # It stands for infinity in "domain", since JSON has none.
 
 EXACT = "These tables are the whole controller."
@@ -33,29 +33,20 @@ FIRST_ORDER = (
 )
 
 
-class Stored(NamedTuple):
-    """What a file holds."""
-
-    kind: str
-    gain: float
-    boundary_layer: float
-    law: Law
-
-
-def to_json(stored: Stored) -> str:
+def to_json(law: Law) -> str:
     """The text of the file: one field a line, and every digit of every number."""
-    law, orbit = stored.law, stored.law.arc.curve
+    orbit = law.arc.curve
     fields = {
         "format": FORMAT,
         "version": VERSION,
-        "kind": stored.kind,
+        "kind": law.kind,
         "exact": not law.first_order,
         "note": FIRST_ORDER if law.first_order else EXACT,
         "period": law.period,
         "repeats": bool(orbit.repeats),
         "angles": np.flatnonzero(law.arc.turns),
-        "gain": stored.gain,
-        "boundary_layer": stored.boundary_layer,
+        "gain": law.gain,
+        "boundary_layer": law.boundary_layer,
         "state_scale": law.state_scale,
         "input_scale": law.input_scale,
         "orbit": {"breaks": orbit.breaks, "coefficients": orbit.coefficients},
@@ -66,7 +57,7 @@ def to_json(stored: Stored) -> str:
         fields["domain"] = law.domain.clip(-_UNBOUNDED, _UNBOUNDED)
     encode = json.JSONEncoder(default=np.ndarray.tolist, separators=(",", ":")).encode
     text = "{\n" + ",\n".join(f'"{name}": {encode(v)}' for name, v in fields.items()) + "\n}\n"
-    if len(text) > LARGEST or _items(text.encode()) > MOST_ITEMS:
+    if _too_large(text.encode()):
         raise InputError(
             f"The controller takes {len(text) >> 20} MB, which is too much for a file. "
             "Design it for a smoother model and nominal input, or use export_c."
@@ -74,16 +65,15 @@ def to_json(stored: Stored) -> str:
     return text
 
 
-def read(path: Any) -> Stored:
-    """The contents of the file at `path`, once all of them have been checked."""
-    path = as_path(path)
-    with path.open("rb") as file:
+def read(path: Any) -> dict[str, Any]:
+    """The fields of the `Law` in the file at `path`, once all of them have been checked."""
+    with as_path(path).open("rb") as file:
         data = file.read(LARGEST + 1)
     remedy = "Load a file that controller.save wrote."
-    if len(data) > LARGEST:
-        raise InputError(f"{path} has over {LARGEST >> 20} MB, which no controller has. {remedy}")
-    if _items(data) > MOST_ITEMS:
-        raise InputError(f"{path} has more entries than any controller. {remedy}")
+    if _too_large(data):
+        raise InputError(
+            f"{path} has over 32 MB or four million entries, as no controller has. {remedy}"
+        )
     try:
         # From bytes, json detects the encoding and drops a byte-order mark.
         fields = json.loads(data, parse_int=float, object_pairs_hook=_without_repeats)
@@ -99,10 +89,9 @@ def read(path: Any) -> Stored:
         )
     try:
         return _checked(fields)
-    except KeyError as error:
-        raise InputError(f"{path} is damaged: it lacks the field {error}. {remedy}") from None
-    except InputError as error:
-        raise InputError(f"{path} is damaged: {error} {remedy}") from None
+    except (KeyError, InputError) as error:
+        fault = f"it lacks the field {error}." if isinstance(error, KeyError) else error
+        raise InputError(f"{path} is damaged: {fault} {remedy}") from None
 
 
 def as_path(path: Any) -> Path:
@@ -118,110 +107,87 @@ def write_whole(path: Path, text: str) -> None:
     The new file takes over the earlier one's mode, and does not replace one that is read-only.
     """
     target = path.resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        exists = target.exists()
-        if exists and not target.is_file():
+        if target.exists() and not target.is_file():
             raise OSError(errno.EEXIST, "This is no ordinary file. Name one")
-        if exists and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+        if target.exists() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
             raise OSError(errno.EACCES, "The file is read-only. Make it writable, or name another")
-        with draft.open("x", encoding="utf-8", newline="\n") as file:
-            if exists:
-                shutil.copymode(target, draft)
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
+        with tempfile.TemporaryDirectory(prefix=".rorb-", dir=target.parent) as folder:
+            with Path(folder, "draft").open("w", encoding="utf-8", newline="\n") as draft:
+                draft.write(text)
+                draft.flush()
+                os.fsync(draft.fileno())
+            if target.exists():
+                shutil.copymode(target, draft.name)
+            os.replace(draft.name, target)
     except OSError as error:  # name the caller's file, and not the draft
         raise OSError(error.errno, error.strerror or str(error), str(path)) from None
-    finally:
-        if draft.exists():
-            draft.unlink()
 
 
-def _items(data: bytes) -> int:
-    """About how many numbers' worth of memory `data` takes once it is parsed."""
-    return data.count(b",") + 2 * sum(map(data.count, b'[{"'))
+def _too_large(data: bytes) -> bool:
+    """Whether `data` is too long, or would take too much memory once it is parsed."""
+    return len(data) > LARGEST or data.count(b",") + 2 * sum(map(data.count, b'[{"')) > MOST_ITEMS
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields = dict(pairs)
-    if len(fields) < len(pairs):
+    if len(dict(pairs)) < len(pairs):
         raise ValueError("a field appears twice")
-    return fields
+    return dict(pairs)
 
 
-def _checked(fields: dict[str, Any]) -> Stored:
-    if type(fields["version"]) is not float or fields["version"] != VERSION:
-        raise InputError(f'"version" must be the number {VERSION}.')
-    if not (isinstance(fields["repeats"], bool) and isinstance(fields["exact"], bool)):
-        raise InputError('"repeats" and "exact" must be true or false.')
-    state_scale, input_scale = (
-        _numbers(fields, name, 1) for name in ("state_scale", "input_scale")
-    )
-    n, m = len(state_scale), len(input_scale)
-    if not 0 < m < n or min(*state_scale, *input_scale) <= 0:
-        raise InputError("The scales must be positive, for fewer inputs than states.")
-    angles = _numbers(fields, "angles", 1)
-    if not np.isin(angles, np.arange(n)).all():
-        raise InputError(f'"angles" must list states from 0 to {n - 1}.')
-    turns = 2 * np.pi * np.isin(np.arange(n), angles)
+def _checked(fields: dict[str, Any]) -> dict[str, Any]:
+    repeats, exact = fields["repeats"], fields["exact"]
+    if _numbers(fields, "version") != VERSION or {type(repeats), type(exact)} != {bool}:
+        raise InputError(f'"version" must be {VERSION}, and "repeats" and "exact" true or false.')
+    law: dict[str, Any] = {
+        "kind": choice(fields["kind"], KINDS, '"kind"'),
+        "first_order": not exact,
+    }
+    for name in "period", "gain", "boundary_layer":
+        law[name] = positive(_numbers(fields, name), f'"{name}"', or_zero=name != "period")
+    law["state_scale"] = _numbers(fields, "state_scale", range(2, MAX_STATES + 2))
+    n = len(law["state_scale"])
+    law["input_scale"] = _numbers(fields, "input_scale", range(1, n))
+    angles = _numbers(fields, "angles", range(n + 1))
+    if min(*law["state_scale"], *law["input_scale"]) <= 0 or not np.isin(angles, range(n)).all():
+        raise InputError(f'The scales must be positive, and "angles" states from 0 to {n - 1}.')
 
-    period = positive(_numbers(fields, "period", 0), '"period"')
-    orbit, rows = _table(fields, "orbit", (n,)), _table(fields, "law", (m, 1 + 2 * n))
-    first, last = orbit.breaks[[0, -1]]
-    covers = (first, last) == (0, period) if orbit.repeats else first <= 0 < period <= last
-    if not covers or (rows.breaks[[0, -1]] != [first, last]).any():
+    orbit = _table(fields, "orbit", n)
+    law["rows"] = _table(fields, "law", len(law["input_scale"]), 1 + 2 * n)
+    first, last = ends = orbit.breaks[[0, -1]]
+    covers = (first, last) == (0, law["period"]) if repeats else first <= 0 < law["period"] <= last
+    if not covers or (law["rows"].breaks[[0, -1]] != ends).any():
         raise InputError('"orbit" and "law" must cover the same times, and all of the period.')
 
-    gain, layer = (
-        positive(_numbers(fields, name, 0), f'"{name}"', or_zero=True)
-        for name in ("gain", "boundary_layer")
-    )
-    arc = Arc(orbit, _weight(fields, orbit), turns)
+    weight = _numbers(fields, "weight", (1, len(orbit.coefficients)), ORDERS, n, n)
+    breaks = orbit.breaks if weight.shape[1] > 1 else ends
+    if len(weight) != len(breaks) - 1:
+        raise InputError('"weight" must be one matrix, or a polynomial for each piece of "orbit".')
+    checked_weight(weight[:, 0], '"weight"', "semidefinite")  # in the middle of each piece
+    law["arc"] = arc = Arc(orbit, Table(breaks, weight), 2 * np.pi * np.isin(range(n), angles))
     if not np.abs(arc.covectors).max(axis=1).all():
         raise InputError('"orbit" must move at every time, in a direction that "weight" sees.')
-    domain = np.outer([-1, 1], np.full(n, np.inf))
-    if "domain" in fields:
-        given = _numbers(fields, "domain", 2)
-        if given.shape != (2, n) or (given[0] > arc.points).any() or (given[1] < arc.points).any():
-            raise InputError(f'"domain" must be two rows of {n} bounds, with the orbit between.')
-        domain = np.where(np.abs(given) < _UNBOUNDED, given, domain)
-    scales, first_order = (state_scale, input_scale), not fields["exact"]
-    kind = choice(fields["kind"], KINDS, '"kind"')
-    return Stored(kind, gain, layer, Law(period, arc, rows, *scales, domain, first_order))
+
+    domain = _numbers({"domain": [[-_UNBOUNDED] * n, [_UNBOUNDED] * n]} | fields, "domain", 2, n)
+    if (domain[0] > arc.points).any() or (domain[1] < arc.points).any():
+        raise InputError('The orbit must lie between the two rows of "domain".')
+    return law | {"domain": np.where(abs(domain) < _UNBOUNDED, domain, np.copysign(np.inf, domain))}
 
 
-def _numbers(fields: dict[str, Any], name: str, dimensions: int) -> Array:
-    array = real_array(fields[name], f'"{name}"')
-    if array.ndim != dimensions or np.asarray(fields[name]).dtype == bool:
-        wanted = f"numbers in lists {dimensions} deep" if dimensions else "one number"
-        raise InputError(f'"{name}" must be {wanted}.')
+def _numbers(fields: Any, name: str, *shape: Any) -> Array:
+    """The field `name`. The length of each axis is given, or else the lengths that it may have."""
+    value = fields[name] if isinstance(fields, dict) else None
+    array = real_array(value, f'"{name}"')
+    fits = map(lambda k, n: k == n if isinstance(n, int) else k in n, array.shape, shape)
+    if np.asarray(value).dtype == bool or array.ndim != len(shape) or not all(fits):
+        raise InputError(f'"{name}" must be numbers of the shape {shape}, not {array.shape}.')
     return array
 
 
-def _table(fields: dict[str, Any], name: str, shape: tuple[int, ...]) -> Table:
-    if not isinstance(fields[name], dict):
-        raise InputError(f'"{name}" must hold "breaks" and "coefficients".')
-    breaks = _numbers(fields[name], "breaks", 1)
-    coefficients = _numbers(fields[name], "coefficients", 2 + len(shape))
-    pieces, order, *entries = coefficients.shape
-    if len(breaks) != pieces + 1 or (np.diff(breaks) <= 0).any():
-        raise InputError(f'The {pieces} pieces of "{name}" need {pieces + 1} rising breaks.')
-    if tuple(entries) != shape or order > HIGHEST_ORDER:
-        raise InputError(
-            f'Each piece of "{name}" must have up to {HIGHEST_ORDER} coefficients of shape {shape}.'
-        )
-    return Table(breaks, coefficients, fields["repeats"])
-
-
-def _weight(fields: dict[str, Any], orbit: Table) -> Table:
-    weight, (pieces, _, n) = _numbers(fields, "weight", 4), orbit.coefficients.shape
-    if weight.shape == (1, 1, n, n):
-        table = Table(orbit.breaks[[0, -1]], weight)
-    elif weight.shape == (pieces, weight.shape[1], n, n) and 1 < weight.shape[1] <= HIGHEST_ORDER:
-        table = Table(orbit.breaks, weight, orbit.repeats)
-    else:
-        raise InputError(f'"weight" must be one {n} × {n} matrix, or a polynomial for each piece.')
-    checked_weight(weight[:, 0], '"weight"', "semidefinite")  # in the middle of each piece
-    return table
+def _table(fields: dict[str, Any], name: str, *shape: int) -> Table:
+    """The table `name`, whose values have this `shape`."""
+    breaks = _numbers(fields[name], "breaks", range(2, MOST_ITEMS))
+    if (np.diff(breaks) <= 0).any():
+        raise InputError(f'The breaks of "{name}" must rise.')
+    pieces = _numbers(fields[name], "coefficients", len(breaks) - 1, ORDERS, *shape)
+    return Table(breaks, pieces, fields["repeats"])

@@ -26,13 +26,10 @@ from ...paper.transverse.reaching import ReachingLaw
 from ...paper.transverse.sizes import authority
 from ...paper.transverse.synthesis import KINDS, Synthesis
 from ...paper.transverse.system import System
-from ..controller import Controller, checked_gain
+from ..controller import WITH_MEMORY, Controller, checked_gain, controller
 from .launch import MOST_ROWS, Simulation, checked_tolerance, ticks
 from .model import link, link_impact
-from .run import COMPLETED, MISSED_IMPACT, Run
-
-BUILT_ON = {"super_twisting": "smc", "integral": "nominal"}
-"""The kinds that have a memory, and the controller whose tables each one reads."""
+from .run import COMPLETED, MISSED_IMPACT, Run, summary
 
 FAR = 100.0  # A run has diverged this many times farther off than the orbit's size and its start.
 OVERDUE = 2.0  # Periods without an impact, after which the gait counts as lost.
@@ -134,16 +131,16 @@ def simulate(
     else:
         times = np.linspace(0, t_final, count(points, "points", 2, MOST_ROWS))
 
-    sim, log = Simulation(chart, times), []
+    sim = Simulation(chart, times)
     sim.sample(sample_time, errors, measure, delay)
     sim.actuate(limits, lag)
     sim.disturb(disturbance, breakpoints)
     integral = link(sim, synthesis, name, law, real)
-    if real.impact is not None:
-        log = link_impact(sim, real.impact, orbit, x0, tolerance, integral)
+    log = link_impact(sim, real.impact, orbit, x0, tolerance, integral) if real.impact else []
     reach = np.abs(orbit.difference(x0, centre := orbit(0.0))) + orbit.scale
     sim.loop.far = FAR * (reach / chart.state_scale).max()
-    sim.run(x0, tolerance, orbit.scale, authority(chart.system, centre[None], orbit.scale))
+    input_sizes = authority(chart.system, centre[None], orbit.scale)
+    fields, command, applied, _ = sim.run(x0, tolerance, orbit.scale, input_sizes)
 
     if not sim.loop.filled:
         with np.errstate(all="ignore"):  # A function that has a domain names it in its error.
@@ -151,9 +148,8 @@ def simulate(
         raise DesignError(f"The controller gives NaN or infinity at x0 = {x0}. Start nearer.")
     impacts, before, after = (np.array([entry[k] for entry in log]) for k in range(3))
     overdue = t_final - impacts.max(initial=0.0) > OVERDUE * orbit.period
-    if sim.loop.outcome == COMPLETED and real.impact is not None and overdue:
-        sim.loop.outcome = MISSED_IMPACT
-    fields, command, applied, _ = sim.results()
+    lost = sim.loop.outcome == COMPLETED and real.impact is not None and overdue
+    fields |= summary(sim.loop.judge, MISSED_IMPACT if lost else sim.loop.outcome)
     fields["before_impacts"], fields["after_impacts"] = np.reshape([before, after], (2, -1, real.n))
     u = command[:, : real.m]
     return Run(**fields, u=u, applied=applied, impacts=impacts, kind=name, gain=gain)
@@ -162,9 +158,9 @@ def simulate(
 def _law(synthesis: Synthesis, kind: Any, gain: Any, layer: Any) -> tuple[str, Any]:
     """The name of the law; and its `Controller`, or the reader's function."""
     if not callable(kind):
-        gain = checked_gain(choice(kind, (*KINDS, *BUILT_ON), "kind"), gain)
-        layers = {} if layer is None else {"boundary_layer": layer}
-        return kind, Controller.of(synthesis, BUILT_ON.get(kind, kind), gain, **layers)
+        gain = checked_gain(choice(kind, (*KINDS, *WITH_MEMORY), "kind"), gain)
+        layer = 1e-3 if layer is None else layer
+        return kind, controller(synthesis, WITH_MEMORY.get(kind, kind), gain, layer)
     # A gain of 0 only holds the place before a disturbance that is passed by position.
     has_gain = gain is not None and number(gain, "gain") != 0
     if isinstance(kind, Controller | ReachingLaw) and (has_gain or layer is not None):

@@ -10,16 +10,16 @@ from ..._base import Array, InputError
 from ...paper.transverse.chart import Chart
 from .loop import SAME_TIME, Loop, advance, rate
 from .native import Function, Linker
-from .run import BAND, NO_DISTURBANCE, NO_MEASUREMENT, RUNNING, summary
+from .run import BAND, NO_DISTURBANCE, NO_MEASUREMENT, RUNNING
 from .steppers import BDF, THREE_EIGHTHS
 
 MOST_ROWS = 10_000_000  # Of a run, and of its samples: with four states, about a gigabyte.
 STEPS_PER_PERIOD = 100  # At least, so that whatever a state meets for 1% of the period is seen.
 PUSH = 0.1  # Of the period. An input's size moves some state by its own size in about this time.
 
+# Tries without headway, at a tolerance of 1e-8. The jump of a relaxation oscillation takes some
+# hundreds, and a relay takes millions.
 PATIENCE = 3000
-"""Tries without headway, at a tolerance of 1e-8. The jump of a relaxation oscillation takes
-some hundreds, and a relay takes millions."""
 
 # The grid on which a disturbance is scanned for pulses.
 PER_PERIOD = 500  # Its points, so that a pulse of 0.2% of the period is found.
@@ -31,14 +31,13 @@ class Simulation(Linker):
     """One run round the orbit of a `chart`, recorded at `times`.
 
     The caller follows the signal: `sample`, `actuate` and `disturb` take the options that
-    `simulate` describes. It then links a system into the `loop`, and calls `run` and `results`.
+    `simulate` describes. It then links a system into the `loop`, and calls `run`.
     """
 
     def __init__(self, chart: Chart, times: Array) -> None:
-        super().__init__(chart.system.n, chart.system.m)
+        super().__init__(chart.system.n)
         self._chart, self._times, self._period = chart, np.array(times), chart.orbit.period
-        self.loop = self.struct(Loop, n=chart.system.n, m=chart.system.m, times=self._times)
-        self.loop.t_final, self._bands = float(times[-1]), BAND * chart.settling_sizes
+        self.loop = self.struct(Loop, n=chart.system.n, m=chart.system.m, t_final=float(times[-1]))
 
     def sample(self, sample_time: Any, noise: Array | None, measure: Any, delay: Any) -> None:
         """Let the controller act at samples, if it does. `noise` has a row to add to each."""
@@ -69,8 +68,12 @@ class Simulation(Linker):
         # The stages of an explicit step are at most half of it apart: that may be fine enough.
         loop.next_pulse = inf if disturbance is None or 0 < h <= 2 * loop.spacing else 0.0
 
-    def run(self, x0: Array, tolerance: float, sizes: Array, input_sizes: Array) -> None:
-        """Run from `x0`. The `tolerance` is a share of the sizes of the states and the inputs."""
+    def run(self, x0: Array, tolerance: float, sizes: Array, input_sizes: Array) -> tuple[Any, ...]:
+        """Run from `x0`. The `tolerance` is a share of the sizes of the states and the inputs.
+
+        Returns the fields of a `BaseRun` that the record gives; then the columns of what the law
+        wrote, of the applied inputs, and of the signals that `observe` wrote after the distance.
+        """
         loop, s, period = self.loop, self.loop.stepper, self._period
         memory = 0 if loop.sample_time else loop.memory
         y, scale = np.append(x0, np.zeros(memory)), np.append(sizes, input_sizes[:memory])
@@ -79,15 +82,19 @@ class Simulation(Linker):
             y = np.append(y, command[: loop.m].clip(loop.low[: loop.m], loop.high[: loop.m]))
             # An error in them soon fades, so it may be larger.
             scale = np.append(scale, input_sizes * max(1.0, PUSH * period / loop.lag))
-        self.fill(s, n=len(y), y=y, scale=scale, tolerance=tolerance)
-        s.method = THREE_EIGHTHS if loop.sample_time else BDF
+        jacobian, factors = np.zeros((2, len(y) ** 2))
+        self.fill(s, n=len(y), y=y, scale=scale, jacobian=jacobian, factors=factors)
+        s.method, s.tolerance = THREE_EIGHTHS if loop.sample_time else BDF, tolerance
         s.next_h = loop.longest = min(period / STEPS_PER_PERIOD, loop.t_final)
         loop.patience = int(PATIENCE * max(1.0, 1e-8 / tolerance) ** (1 / 6))
-        late = loop.t_final - min(period, loop.t_final / 4)
-        self.fill(loop.judge, period=period, bands=self._bands, late=late)
-        self._ends = np.cumsum([loop.n, loop.law_signals, loop.m, loop.observed_signals])
-        self._rows = np.empty((len(self._times), self._ends[-1]))
-        self.fill(loop, rows=self._rows, guards=[np.nan] * 2, negligible=1e-12 * input_sizes)
+        bands, late = (
+            BAND * self._chart.settling_sizes,
+            loop.t_final - min(period, loop.t_final / 4),
+        )
+        self.fill(loop.judge, period=period, bands=bands, late=late)
+        t, ends = self._times, np.cumsum([loop.n, loop.law_signals, loop.m, loop.observed_signals])
+        rows = np.empty((len(t), ends[-1]))
+        self.fill(loop, times=t, rows=rows, guards=[np.nan] * 2, negligible=1e-12 * input_sizes)
 
         # Both work on the loop itself, so `advance` ignores the two vectors that it is called with.
         s.equation, driver = self.function(rate, loop), self.function(advance, loop)
@@ -99,19 +106,12 @@ class Simulation(Linker):
             name = "measure" if loop.outcome == NO_MEASUREMENT else "disturbance"
             raise InputError(f"{name}(t, x) must be finite, but is NaN or inf at t = {s.t:.6g}.")
 
-    def results(self) -> tuple[dict[str, Any], Array, Array, Array]:
-        """Most fields of a `BaseRun`; then the columns of what the law wrote, of the applied
-        inputs, and of the signals that `observe` wrote after the distance."""
-        loop, t, rows = self.loop, self._times, self._rows
         if loop.filled < len(t):
             t, rows = t[: loop.filled].copy(), rows[: loop.filled].copy()
-        x, law, applied, observed = np.split(rows, self._ends[:-1], axis=1)
-        fields = {"t": t, "x": x, "distance": observed[:, 0], "period": self._period}
-        fields |= {
-            "state_bands": self._bands,
-            "band": hypot(*self._bands / self._chart.state_scale),
-        }
-        return fields | summary(loop.judge, loop.outcome), law, applied, observed[:, 1:]
+        x, law, applied, observed = np.split(rows, ends[:-1], axis=1)
+        fields = {"t": t, "x": x, "distance": observed[:, 0], "period": period}
+        fields |= {"state_bands": bands, "band": hypot(*bands / self._chart.state_scale)}
+        return fields, law, applied, observed[:, 1:]
 
 
 def ticks(t_final: float, spacing: Any, name: str) -> Array:

@@ -4,25 +4,25 @@ The laws are the controller's own `kernel`, with the reader's projection, coordi
 called between its steps. `link` and `link_impact`, at the end, hand them to a `Simulation`.
 """
 
-from math import isfinite, isnan, nan, sqrt
+from math import isfinite, nan, sqrt
 from typing import Any
 
 import numpy as np
 
 from ..._base import Array
 from ..._compiler import compilable
-from ...paper.transverse.nearest import short_way
+from ...paper.transverse import nearest as arc
+from ...paper.transverse.nearest import nearest, short_way
 from ...paper.transverse.orbit import Orbit
 from ...paper.transverse.synthesis import Synthesis
 from ...paper.transverse.system import Impact, System
-from ..controller import Controller, kernel
+from ..controller import Controller, controller, kernel
 from .launch import Simulation
-from .native import Address, Function, Matrix, Struct, Vector, call, copy, pointer, renew
+from .native import Address, Function, Struct, Vector, call, copy, pointer
 from .run import NO_MOTION, PILED_UP, RUNNING
 from .steppers import factor, solve
 
-RIDGE = 1e-12
-"""Of the diagonal of ``gᵀg``. Adding it leaves ``g⁺`` finite where the columns are dependent."""
+RIDGE = 1e-12  # Of the diagonal of gᵀg. Adding it leaves g⁺ finite where g loses rank.
 TWIST_ROOT, TWIST_INTEGRAL = 1.5, 1.1  # The usual factors of super-twisting's two terms.
 PILED = 1e-4  # Of the period. Two impacts this near are the tail of a bounce without a last one.
 
@@ -47,14 +47,13 @@ class Plant(Struct):
 def plant(data: Plant, t: float, x: Any, out: Any) -> None:
     """``f(x) + g(x) u``."""
     n, m, columns = data.n, data.m, pointer(data.columns)
-    if renew(x, data.x, n):  # A sample changes the input, but not the state.
+    if copy(x, pointer(data.x), n):  # A sample changes the input, but not the state.
         call(data.f, t, x, data.drift)
         call(data.g, t, x, columns)
     for i in range(n):
-        total = data.drift[i]
+        out[i] = data.drift[i]
         for j in range(m):
-            total += columns[i * m + j] * x[n + j]
-        out[i] = total
+            out[i] += columns[i * m + j] * x[n + j]
 
 
 class Law(Struct):
@@ -70,7 +69,7 @@ class Law(Struct):
     x: Vector
     phase: float
     distance: float
-    work: Address  # as `kernel.offset` leaves it
+    work: Vector  # as `kernel.offset` leaves it
     sigma: Vector
     scratch: Vector
 
@@ -78,13 +77,16 @@ class Law(Struct):
 def observe(data: Law, t: float, x: Any, out: Any) -> None:
     """The time on the orbit, the offset and the distance; NaN where there is no projection."""
     n, tables, work = data.n, pointer(data.tables), pointer(data.work)
-    if renew(x, data.x, n):
-        if data.projection.address:
+    if copy(x, pointer(data.x), n):
+        if data.projection.address:  # Its time is brought into the span of the tables.
             call(data.projection, t, x, out)
-            data.phase = kernel.in_span(tables, out[0])
+            breaks = _vector(tables, arc.BREAKS)
+            first, last = breaks[0], breaks[int(tables[arc.PIECES])]
+            within = out[0] % last if tables[arc.REPEATS] else min(max(out[0], first), last)
+            data.phase = within if isfinite(out[0]) else nan
         else:
-            data.phase = kernel.project(tables, x, work)
-        data.distance = kernel.offset(tables, data.phase, x, work) if isfinite(data.phase) else nan
+            data.phase = nearest(tables, x, work)
+        data.distance = kernel.offset(tables, data.phase, x, work)
     out[0], out[n + 1] = data.phase, data.distance
     copy(work, pointer(out, 1), n)
 
@@ -94,14 +96,11 @@ def _nominal(law: Law, t: float, x: Any, u: Any) -> None:
     """Write the nominal input, and leave ``σ`` in ``law.sigma``."""
     n, work = law.n, pointer(law.work)
     call(law.observe, t, x, law.scratch)
-    if isnan(law.phase):
-        u[0] = nan
-        return
     unwound = pointer(work, n)  # the state without whole turns, as the reader's functions get it
-    if law.coordinates.address:
+    if law.coordinates.address and isfinite(law.phase):
         call(law.coordinates, t, unwound, pointer(work, 2 * n))
     kernel.law(pointer(law.tables), law.phase, work, u, pointer(law.sigma))
-    if law.feedback.address:
+    if law.feedback.address and isfinite(law.phase):
         call(law.feedback, t, unwound, u)
     for j in range(law.m):  # where the coordinates are not defined, neither is the input
         u[j] += 0 * law.sigma[j]
@@ -151,8 +150,7 @@ class Integral(Struct):
     expected: Vector  # the model's rate there
     has_sample: bool  # whether that was a sample, with no impact since
     miss: Vector
-    gram: Matrix
-    pivots: Vector
+    gram: Address
     change: Vector
 
 
@@ -162,7 +160,7 @@ def integral_law(data: Integral, t: float, x: Any, out: Any) -> None:
     A sampled ``σ`` sums the measured step less the one that the trapezoid rule predicts.
     """
     n, m, tables, half = data.law.n, data.law.m, pointer(data.law.tables), data.sample_time / 2
-    turns, units = _vector(tables, kernel.TURNS), _vector(tables, kernel.INPUT_SCALE)
+    turns, units = _vector(tables, arc.TURNS), _vector(tables, kernel.INPUT_SCALE)
     _nominal(data.law, t, x, out)
     for i in range(n):
         data.miss[i] = short_way(x[i] - data.driven[i], turns[i]) - half * data.expected[i]
@@ -193,20 +191,20 @@ def integral_plant(data: Integral, t: float, x: Any, out: Any) -> None:
 @compilable
 def _least_squares(data: Integral) -> None:
     """Put ``g⁺ miss`` in `change`, by the normal equations."""
-    m, g = data.law.m, pointer(data.columns)
+    m, g, gram = data.law.m, pointer(data.columns), pointer(data.gram)
     scale = _vector(pointer(data.law.tables), kernel.STATE_SCALE)
     for j in range(m):
         data.change[j] = 0.0
         for k in range(m):
-            data.gram[j, k] = 0.0
+            gram[j * m + k] = 0.0
         for i in range(data.law.n):
             weighted = g[i * m + j] / (scale[i] * scale[i])
             data.change[j] += weighted * data.miss[i]
             for k in range(m):
-                data.gram[j, k] += weighted * g[i * m + k]
-        data.gram[j, j] *= 1 + RIDGE
-    factor(data.gram, data.pivots, m)
-    solve(data.gram, data.pivots, data.change, m)
+                gram[j * m + k] += weighted * g[i * m + k]
+        gram[j * m + j] *= 1 + RIDGE
+    factor(gram, m)
+    solve(gram, pointer(data.change), m)
 
 
 @compilable
@@ -237,19 +235,19 @@ def link(sim: Simulation, synthesis: Synthesis, name: str, law: Any, real: Syste
         f, g = sim.callback(system.f, "f(x)", n), sim.callback(system.g, "g(x)", n * m)
         return sim.function(plant, sim.struct(Plant, n=n, m=m, f=f, g=g, x=[nan], columns=columns))
 
-    def link_law(data: Any, controller: Controller) -> Any:
-        projection, coordinates, feedback = controller.own
+    def link_law(data: Any, law: Controller) -> Any:
+        projection, coordinates, feedback = law.own
         data.projection = sim.callback(projection, "projection(x)", 1, domain=True)
         data.coordinates = sim.callback(coordinates, "coordinates(x)", n - 1, domain=True)
         data.feedback = sim.callback(feedback, "feedback(x)", m, domain=True)
-        data.observe, work = sim.function(observe, data), np.zeros(kernel.WORK * n)
-        return sim.fill(data, n=n, m=m, tables=controller.tables, work=work, x=[nan])
+        data.observe = sim.function(observe, data)
+        return sim.fill(data, n=n, m=m, tables=law.tables, x=[nan])
 
     # The distance is always the design's, even under a controller that came from elsewhere.
     ours = isinstance(law, Controller) and law.source is synthesis
-    integral = sim.struct(Integral) if name == "integral" else None
+    integral = sim.struct(Integral, gram=np.zeros(m * m)) if name == "integral" else None
     data = integral.law if integral else sim.struct(Law)
-    link_law(data, law if ours else Controller.of(synthesis, "nominal"))
+    link_law(data, law if ours else controller(synthesis, "nominal"))
     loop.plant, loop.observe = link_plant(real, columns := np.zeros(n * m)), data.observe
     loop.memory = m * (name == "super_twisting")
     loop.law_signals, loop.observed_signals = m + loop.memory, 1

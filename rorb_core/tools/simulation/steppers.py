@@ -14,7 +14,7 @@ import numpy as np
 from scipy.integrate import RK45
 
 from ..._compiler import compilable
-from .native import Function, Matrix, Rows, Struct, Vector, call, copy, finite
+from .native import Address, Function, Rows, Struct, Vector, call, copy, finite, pointer
 
 THREE_EIGHTHS, DORMAND_PRINCE, BDF = range(3)
 HIGHEST_ORDER = 5  # A BDF of a higher order is too narrowly stable for stiff loops.
@@ -96,10 +96,9 @@ class Stepper(Struct):
     earlier: Vector  # the correction of the step before
     defect: float  # by how much the last prediction missed the equation
     contraction: float  # the share of the miss that one iteration of Newton's method leaves
-    jacobian: Matrix
+    jacobian: Address  # J, row by row
     gamma: float  # `factors` are those of I - gamma J; 0 if J is to be renewed
-    factors: Matrix
-    pivots: Vector
+    factors: Address
 
 
 @compilable
@@ -219,10 +218,9 @@ def _bdf(s: Stepper, longest: float) -> bool:
         s.h, s.steady = h, 0
     if s.gamma != h / CORRECTORS[order, 1]:
         s.gamma = h / CORRECTORS[order, 1]
-        for i in states:
-            for j in states:
-                s.factors[i, j] = (i == j) - s.gamma * s.jacobian[i, j]
-        factor(s.factors, s.pivots, s.n)
+        for k in range(s.n * s.n):
+            pointer(s.factors)[k] = (k % (s.n + 1) == 0) - s.gamma * pointer(s.jacobian)[k]
+        factor(pointer(s.factors), s.n)
 
     _shift(s, 1.0)
     error = _newton(s) / (order + 1)
@@ -263,7 +261,7 @@ def _newton(s: Stepper) -> float:
             change[i] = s.gamma * (s.slope[i] - s.curve[1, i] / s.h) - correction[i]
         if iteration == 0:
             s.defect = _size(s, change)
-        solve(s.factors, s.pivots, change, s.n)
+        solve(pointer(s.factors), pointer(change), s.n)
         for i in states:
             correction[i] += change[i]
         moved = _size(s, change)
@@ -324,7 +322,7 @@ def _differentiate(s: Stepper) -> bool:
         defined = _evaluate(s, s.t)  # a nudge past the edge of the domain tells nothing
         for i in range(s.n):
             rise = s.slope[i] - s.change[i] if defined else 0.0
-            s.jacobian[i, j] = rise / (s.point[j] - s.y[j])
+            pointer(s.jacobian)[i * s.n + j] = rise / (s.point[j] - s.y[j])
         s.point[j] = s.y[j]
     s.contraction = SLOW / 2
     return True
@@ -341,34 +339,27 @@ def _shift(s: Stepper, direction: float) -> None:
 
 
 @compilable
-def factor(matrix: Any, pivots: Any, n: int) -> None:
-    """Gaussian elimination in place, for `solve`. The diagonal is stored inverted."""
+def factor(matrix: Any, n: int) -> None:
+    """Gaussian elimination in place, for `solve`. The diagonal is stored inverted.
+
+    It exchanges no rows. A pivot of ``I - γ J`` vanishes only for some ``γ``: Newton's method then
+    fails, and the step is tried again at another length.
+    """
     for k in range(n):
-        pivot = k
+        matrix[k * n + k] = inverse = 1 / (matrix[k * n + k] or 1e-300)
         for i in range(k + 1, n):
-            if abs(matrix[i, k]) > abs(matrix[pivot, k]):
-                pivot = i
-        pivots[k] = pivot
-        for j in range(k, n):
-            matrix[k, j], matrix[pivot, j] = matrix[pivot, j], matrix[k, j]
-        # A zero pivot makes Newton's method fail, and the step is tried again at another length.
-        matrix[k, k] = inverse = 1 / matrix[k, k] if matrix[k, k] else 1e300
-        for i in range(k + 1, n):
-            matrix[i, k] = multiple = matrix[i, k] * inverse
+            matrix[i * n + k] *= inverse
             for j in range(k + 1, n):
-                matrix[i, j] -= multiple * matrix[k, j]
+                matrix[i * n + j] -= matrix[i * n + k] * matrix[k * n + j]
 
 
 @compilable
-def solve(factors: Any, pivots: Any, vector: Any, n: int) -> None:
+def solve(factors: Any, vector: Any, n: int) -> None:
     """Replace the right-hand side `vector` by the solution."""
-    for k in range(n):
-        value = vector[int(pivots[k])]
-        vector[int(pivots[k])], vector[k] = vector[k], value
-        for i in range(k + 1, n):
-            vector[i] -= factors[i, k] * value
-    for k in range(n - 1, -1, -1):
-        value = vector[k]
-        for j in range(k + 1, n):
-            value -= factors[k, j] * vector[j]
-        vector[k] = value * factors[k, k]
+    for i in range(n):
+        for j in range(i):
+            vector[i] -= factors[i * n + j] * vector[j]
+    for i in range(n - 1, -1, -1):
+        for j in range(i + 1, n):
+            vector[i] -= factors[i * n + j] * vector[j]
+        vector[i] *= factors[i * n + i]

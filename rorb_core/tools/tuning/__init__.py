@@ -17,7 +17,8 @@ from ..._arguments import choice, positive, read_limits, read_noise, real_array
 from ..._base import AccuracyWarning, Array, DesignError, InputError, Result
 from ...paper.transverse.surfaces import LyapunovSurface
 from ...paper.transverse.synthesis import KINDS, Synthesis
-from ..simulation import BUILT_ON, simulate
+from ..controller import WITH_MEMORY
+from ..simulation import simulate
 from ..simulation.model import TWIST_ROOT
 from ..simulation.run import PACE
 from .prediction import LinearModel, Prediction, Task, Timing
@@ -103,7 +104,7 @@ def tune(
     (1.0, 0.04)
     """
     system, period = synthesis.chart.system, synthesis.linearization.period
-    kind = choice(kind, (*KINDS, *BUILT_ON), "kind")
+    kind = choice(kind, (*KINDS, *WITH_MEMORY), "kind")
     if kind in ("nominal", "lqr"):
         raise InputError(f'"{kind}" has no gain to tune. Tune "smc" or "integral".')
     bound = real_array(disturbance_bound, "disturbance_bound").squeeze()
@@ -248,7 +249,7 @@ def _remedy(task: Task) -> str:
 def _redesigns(task: Task) -> Iterator[tuple[str, Task]]:
     """The tasks with another law, surface or feedback, each after the advice that leads to it."""
     synthesis, surface = task.synthesis, ""
-    if task.kind not in BUILT_ON:
+    if task.kind not in WITH_MEMORY:
         yield 'Tune "integral" instead', task._replace(kind="integral")
     if task.kind not in ("lrc", "integral") and not isinstance(synthesis.surface, LyapunovSurface):
         synthesis, surface = replace(synthesis, choice="lyapunov"), ' and surface="lyapunov"'

@@ -19,7 +19,7 @@ from scipy.optimize import brentq
 
 from ..._base import Array, DesignError, Sampler
 from ...paper.transverse.synthesis import Synthesis
-from ..simulation import BUILT_ON
+from ..controller import WITH_MEMORY
 from ..simulation.model import TWIST_INTEGRAL, TWIST_ROOT
 
 GAIN_MARGIN = 2.0  # The usual 6 dB: the loop must stay stable at twice the slope.
@@ -190,7 +190,7 @@ class LinearModel:
         self.task, kind = task, task.kind
         chart, loop = task.synthesis.chart, task.synthesis.linearization
         n, m = loop.B.shape
-        memory = m * (kind in BUILT_ON)
+        memory = m * (kind in WITH_MEMORY)
         jump = block_diag(np.eye(n) if loop.jump is None else loop.jump, np.eye(memory))
         self.grid = np.linspace(0, loop.period, EVEN_CELLS + 1)
         cells = np.union1d(self.grid, loop.A.grid(CELLS_A_PIECE))
