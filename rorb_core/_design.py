@@ -5,7 +5,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial, wraps
+from functools import cached_property, partial, wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import numpy as np
@@ -21,7 +21,7 @@ from .paper.transverse import reaching
 from .paper.transverse.chart import Chart
 from .paper.transverse.linearization import Linearization, linearize
 from .paper.transverse.orbit import Orbit
-from .paper.transverse.surfaces import Diagnosis, LyapunovSurface, search_weights
+from .paper.transverse.surfaces import Diagnosis, LyapunovSurface, diagnose, search_weights
 from .paper.transverse.synthesis import Synthesis
 from .tools.controller import controller
 from .tools.finding.given_orbit import read_orbit
@@ -251,10 +251,10 @@ class Design(Result):
         """The surface in use; None where none can exist, or ``"floquet"`` finds none."""
         return self._synthesis.surface
 
-    @property
+    @cached_property
     def diagnosis(self) -> Diagnosis:
         """Why each candidate is admissible or is not, where on the orbit, and what would work."""
-        return self._synthesis.diagnosis
+        return diagnose(self.linearization)
 
     def search_weights(self, margin: float | None = None, tries: int = 40, seed: int = 0) -> Self:
         """An LQR design for the same orbit that has an admissible Floquet surface.
@@ -286,16 +286,8 @@ class Design(Result):
         """The LRC's switching function ``BᵀR x⊥`` (section 5.4)."""
         return self._each(partial(self._chart.switching, self._synthesis.BR), x)
 
-    def equivalent_control(self, x: Any) -> Array:
-        """The input that holds `sigma` constant at `x`. A disturbance ``Δ`` takes ``Δ`` from it."""
-        system = self._chart.system
-        x = as_state(x, system.n)
-        gradient = reaching.sigma_gradient(self._chart, self._synthesis.S, x)
-        return -np.linalg.solve(gradient @ system.g(x), gradient @ system.rate(x, None))
-
-    def sigma_dynamics(self, x: Any) -> reaching.SigmaDynamics:
-        """The terms of Lemma 8 at the state `x`."""
-        return reaching.sigma_dynamics(self._synthesis, as_state(x, self._chart.system.n))
+    equivalent_control = _method(reaching.equivalent_control)
+    sigma_dynamics = _method(reaching.sigma_dynamics)
 
     # Controllers and runs
 

@@ -7,13 +7,13 @@ import pytest
 
 import rorb_core as rorb
 from rorb_core import compass_gait
-from rorb_core.tools.tuning.prediction import LinearModel, SampledLoop, Task, Timing
+from rorb_core.tools.tuning.prediction import SampledLoop, Task
 from tests import robots, systems
 from tests.control.models import changed
 from tests.controllers.designs import named
 
 
-def integrator(timing):
+def integrator(*timing):
     """``x' = u`` with a period of 5."""
 
     def system(times):
@@ -40,13 +40,13 @@ def integrator(timing):
     ],
 )
 def test_the_sampled_loop_of_an_integrator_has_the_known_limit(step, delay, lag, limit):
-    loop, one = integrator(Timing(step, delay, lag))
+    loop, one = integrator(step, delay, lag)
     assert loop.growth(-0.98 * limit * one) < 0 < loop.growth(-1.02 * limit * one)
 
 
 def test_the_sampled_loop_of_an_integrator_has_the_known_offset_and_variance():
     step, slope = 0.01, 7.0
-    loop, one = integrator(Timing(step, 0, 0))
+    loop, one = integrator(step, 0, 0)
     response, covariance = loop.steady(-slope * one, 3 * one, one, 0 * one)
     assert response == pytest.approx(3 / slope * one)
     variance = step**2 / (1 - (1 - slope * step) ** 2)
@@ -56,11 +56,8 @@ def test_the_sampled_loop_of_an_integrator_has_the_known_offset_and_variance():
 @pytest.mark.parametrize("share", [1e-7, 1e-4, 2e-3])
 def test_a_fast_sampler_leaves_the_exponent_of_a_thin_orbit(share):
     design = _thin_lorenz()
-    timing = Timing(share * design.period, 0, 0)
-    model = LinearModel(
-        Task(design._synthesis, "nominal", np.array(1.0), timing, np.zeros(3), None)
-    )
-    growth = model.loop.growth(model.K)
+    timing = np.array([share * design.period, 0, 0])
+    growth = Task(design._synthesis, "nominal", np.array(1.0), timing, np.zeros(3), None).growth(0)
     assert growth / design.period == pytest.approx(design.exponents[-1].real, rel=0.03)
 
 

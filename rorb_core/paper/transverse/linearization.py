@@ -106,20 +106,13 @@ class Linearization(Result):
         """The real Floquet-Lyapunov factorization of the closed loop (Theorem 1)."""
         return floquet(self.A_closed, **self._options)
 
-    @property
+    @cached_property
     def surfaces(self) -> Surfaces[PeriodicSurface]:
         """The closed loop's candidate surfaces (Proposition 2)."""
-        if self.candidates is None:
-            raise InputError(TOO_MANY)
-        return self.candidates
-
-    @cached_property
-    def candidates(self) -> Surfaces[PeriodicSurface] | None:
-        """The surfaces, or None where there are too many to list."""
         try:
             return periodic_surfaces(self.A, self.B, self.K, **self._options)
         except TooManyError:
-            return None
+            raise TooManyError(TOO_MANY) from None
 
     @cached_property
     def exponents(self) -> Array:
@@ -336,8 +329,7 @@ def _given(chart: Chart, matrix: Any, units: Array, name: str) -> Table:
 def _weight(Q: Any, chart: Chart, name: str) -> MatrixLike:
     """`Q` as a weight on the transverse coordinates: ``Hᵀ Q H`` if it weights the state."""
     n, period = chart.system.n, chart.orbit.period
-    given = Function(Q, name, "time") if callable(Q) else None
-    sample = real_array(Q if given is None else given(0.0), name)
+    sample = real_array(Function(Q, name, "time")(0.0) if callable(Q) else Q, name)
     if sample.size != 1 and sample.shape not in [(n,), (n - 1,), (n, n), (n - 1, n - 1)]:
         raise InputError(
             f"{name} has shape {sample.shape}: give a number, a weight of shape {n - 1, n - 1} on "
@@ -346,7 +338,7 @@ def _weight(Q: Any, chart: Chart, name: str) -> MatrixLike:
     on_state = sample.shape[:1] == (n,)
     size, repeats = (n if on_state else n - 1), chart.orbit.impact is None
     weights = PeriodicMatrix(Q, name, period, size, 0, "semidefinite", repeats)
-    if not on_state and given is None:
+    if not on_state and not callable(Q):
         return sample
 
     def on_coordinates(times: Array) -> Array:

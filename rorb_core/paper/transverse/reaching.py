@@ -39,21 +39,29 @@ class SigmaDynamics(Result):
     remainder: Array
 
 
-def sigma_gradient(chart: Chart, switching: Table, x: Array) -> Array:
-    """The Jacobian of the switching function ``switching(p(x)) x⊥(x)``."""
-    sigma = partial(chart.switching, switching)
-    return jacobians(sigma, x[None], chart.orbit.scale, chart.system.m, "σ")[0]
+def _sigma_rates(chart: Chart, S: Table, x: Array) -> tuple[Array, Array]:
+    """``Dσ f`` and ``Dσ g`` in ``σ' = Dσ f + Dσ g u``, where ``σ = S(p(x)) x⊥(x)``."""
+    system = chart.system
+    gradient = jacobians(partial(chart.switching, S), x[None], chart.orbit.scale, system.m, "σ")[0]
+    return gradient @ system.f(x), gradient @ system.g(x)
 
 
-def sigma_dynamics(synthesis: Synthesis, x: Array) -> SigmaDynamics:
-    """Lemma 8 at `x`."""
+def equivalent_control(synthesis: Synthesis, x: Any) -> Array:
+    """The input that holds `sigma` constant at `x`. A disturbance ``Δ`` takes ``Δ`` from it."""
+    chart = synthesis.chart
+    drift, steering = _sigma_rates(chart, synthesis.S, as_state(x, chart.system.n))
+    return -np.linalg.solve(steering, drift)
+
+
+def sigma_dynamics(synthesis: Synthesis, x: Any) -> SigmaDynamics:
+    """The terms of Lemma 8 at the state `x`."""
     chart, (S, F_sigma) = synthesis.chart, synthesis.paper_surface
+    x = as_state(x, chart.system.n)
     t, x_perp = chart.locate(x)
     sigma, SB = S(t) @ x_perp, S(t) @ synthesis.linearization.B(t)
-    gradient = sigma_gradient(chart, S, x)
-    remainder = gradient @ chart.system.rate(x, synthesis.nominal_feedback(x)) - F_sigma @ sigma
-    SB_tilde = gradient @ chart.system.g(x) * chart.input_scale - SB
-    return SigmaDynamics(sigma, F_sigma, SB, SB_tilde, remainder)
+    drift, steering = _sigma_rates(chart, S, x)
+    remainder = drift + steering @ synthesis.nominal_feedback(x) - F_sigma @ sigma
+    return SigmaDynamics(sigma, F_sigma, SB, steering * chart.input_scale - SB, remainder)
 
 
 class ReachingLaw(Result):
@@ -85,22 +93,15 @@ class ReachingLaw(Result):
     c1_estimate: float
     c2_estimate: float
     sampled_radius: float
+    tube_radius: float
+    _P_range: Array  # its least and its largest eigenvalue
     _synthesis: Synthesis
     _boundary_layer: float
 
-    @property
-    def tube_radius(self) -> float:
-        least, most = np.linalg.eigvalsh(self.P)[[0, -1]]
-        allowed = least * (1 - self.upsilon) / (most * self.c0_hat)
-        return float(allowed / max(self.c1_estimate, allowed / self.sampled_radius))
-
     def zeta(self, x: Any) -> float:
         """The gain ``ζ(x)``."""
-        return self._zeta(float(np.linalg.norm(self._locate(x)[1])))
-
-    def _zeta(self, r: float) -> float:
-        """The gain where ``‖x⊥‖ = r``."""
-        least, most = np.linalg.eigvalsh(self.P)[[0, -1]]
+        chart, (least, most) = self._synthesis.chart, self._P_range
+        r = np.linalg.norm(chart.locate(as_state(x, chart.system.n))[1])
         push = (self.c0 + self.c1_estimate * r) * self.disturbance_bound + self.c2_estimate * r**2
         return float((most**0.5 * self.mu_star + most * push) / (self.upsilon * least))
 
@@ -111,24 +112,17 @@ class ReachingLaw(Result):
 
     def time_bound(self, x: Any) -> float:
         """The latest time at which a run from `x` that stays in the tube reaches the manifold."""
-        sigma, decay = self.sigma(x), 1 / np.linalg.eigvalsh(self.P)[-1]
+        sigma, decay = self.sigma(x), 1 / self._P_range[1]
         root = np.sqrt(sigma @ self.P @ sigma / 2)
         return float(2 / decay * np.log1p(decay * root / self.mu_star))
 
     def __call__(self, x: Any) -> Array:
-        synthesis, (t, x_perp) = self._synthesis, self._locate(x)
+        synthesis, chart = self._synthesis, self._synthesis.chart
+        t, x_perp = chart.locate(as_state(x, chart.system.n))
         S = synthesis.paper_surface[0](t)
         direction = unit_vector(S @ x_perp, self._boundary_layer)
-        push = np.linalg.solve(S @ synthesis.linearization.B(t), direction)
-        gain = self._zeta(float(np.linalg.norm(x_perp))) * synthesis.chart.input_scale
-        return synthesis.nominal_feedback(x) - gain * push
-
-    def _locate(self, x: Any) -> tuple[float, Array]:
-        chart = self._synthesis.chart
-        return chart.locate(as_state(x, chart.system.n))
-
-    def _rows(self) -> dict[str, Any]:
-        return {**super()._rows(), "tube_radius": self.tube_radius}
+        push = self.zeta(x) * np.linalg.solve(S @ synthesis.linearization.B(t), direction)
+        return synthesis.nominal_feedback(x) - chart.input_scale * push
 
 
 def reaching_law(
@@ -161,7 +155,6 @@ def reaching_law(
     if upsilon >= 1:
         raise InputError(f"upsilon must lie between 0 and 1, not {upsilon:g}.")
     layer = positive(boundary_layer, "boundary_layer", or_zero=True)
-    radius = None if radius is None else positive(radius, "radius")
     samples, seed = count(samples, "samples", 1, _MOST_SAMPLES), count(seed, "seed", 0)
 
     chart, (S, F_sigma) = synthesis.chart, synthesis.paper_surface
@@ -174,7 +167,8 @@ def reaching_law(
     strengths = np.linalg.svd(S(grid) @ synthesis.linearization.B(grid), compute_uv=False)
     if radius is None:
         moves = chart.sections(grid[::16], chart.normals(grid[::16])) / chart.orbit.scale[:, None]
-        radius = _REACH / float(np.linalg.norm(moves, 2, axis=(1, 2)).max())
+        radius = _REACH / np.linalg.norm(moves, 2, axis=(1, 2)).max()
+    radius = positive(radius, "radius")
 
     random, c1, c2 = np.random.default_rng(seed), 0.0, 0.0
     for t in np.linspace(0, chart.orbit.period, samples, endpoint=False).tolist():
@@ -185,4 +179,9 @@ def reaching_law(
         c2 = max(c2, float(np.linalg.norm(terms.remainder)) / r**2)
     P = solve_continuous_lyapunov(F_sigma.T, -2 * np.eye(len(F_sigma)))
     c0, c0_hat = float(strengths.max()), float(1 / strengths.min())
-    return ReachingLaw(bound, mu_star, upsilon, P, c0, c0_hat, c1, c2, radius, synthesis, layer)
+    least, most = P_range = np.linalg.eigvalsh(P)[[0, -1]]
+    allowed = least * (1 - upsilon) / (most * c0_hat)
+    tube = float(allowed / max(c1, allowed / radius))
+    return ReachingLaw(
+        bound, mu_star, upsilon, P, c0, c0_hat, c1, c2, radius, tube, P_range, synthesis, layer
+    )

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._base import Array, DesignError, Result, describe
 from ..._table import Table
+from ..lti.subspaces import TooManyError
 from ..lti.surfaces import orthonormal
 from ..periodic.surfaces import PeriodicSurface, least_margin
 from .linearization import NEUTRAL, TOO_MANY, Linearization
@@ -61,12 +62,9 @@ def choose(loop: Linearization, choice: str | int) -> tuple[SlidingSurface | Non
         widths[surface] = cosine = width(loop, surface)
         if cosine >= WIDE:
             return surface, f"it is wide, with a cosine of {cosine:.2g} in the metric of R"
+    why = "no Floquet surface is admissible" if ranked else "there are too many surfaces to compare"
     if widths:
         why = f"the widest Floquet surface is narrow, with a cosine of {max(widths.values()):.2g}"
-    elif ranked:
-        why = "no Floquet surface is admissible"
-    else:
-        why = "there are too many Floquet surfaces to compare"
     fallback = lyapunov_surface(loop)
     return fallback if fallback.admissible else next(iter(widths), None), why
 
@@ -93,21 +91,12 @@ def width(loop: Linearization, surface: PeriodicSurface) -> float:
 
 
 def lyapunov_surface(loop: Linearization) -> LyapunovSurface:
-    """``S = BᵀR``, with the exponents that remain while sliding on it."""
-    S = loop.BR
+    """``S = BᵀR``, with the exponents that remain under the equivalent control."""
+    S, (states, inputs) = loop.BR, loop.B.shape
     margin, worst_time = least_margin(S, loop.B)
-    states, inputs = loop.B.shape
     if margin == 0 or states == inputs:
         return LyapunovSurface(S, np.empty(0), margin, worst_time, margin > 0)
-    exponents = _sliding_exponents(loop, S)
-    stable = bool((exponents.real * loop.period < -NEUTRAL).all())
-    return LyapunovSurface(S, exponents, margin, worst_time, stable)
-
-
-def _sliding_exponents(loop: Linearization, S: Table) -> Array:
-    """The exponents under the equivalent control, less the `m` that belong to ``σ``."""
-    turning, (states, inputs) = S.derivative(), loop.B.shape
-    growth = (loop.jump is None) / loop.period
+    turning = S.derivative()
 
     def sliding(t: Array) -> Array:
         A, B, normal = loop.A(t), loop.B(t), orthonormal(S(t).mT)
@@ -116,16 +105,16 @@ def _sliding_exponents(loop: Linearization, S: Table) -> Array:
         along -= along @ across
         # Off the surface the motion is ours to choose. Let it turn with the surface, so that its
         # modes stay at right angles to those that we want, and grow, which those never do.
-        return along - (across @ along).mT + growth * across
+        return along - (across @ along).mT + (loop.jump is None) / loop.period * across
 
     matrix = loop.tabulate(sliding, S.breaks, 1e-7)
     if loop.jump is None:
-        return loop.exponents_of(matrix, None)[:-inputs]
-    # The impact throws the state off the surface, and the switching term brings it back along B.
-    # Taken as instant, that gives σ the multiplier 0.
-    B = loop.B(0.0)
-    back = np.eye(states) - B @ np.linalg.solve(S(0.0) @ B, S(0.0))
-    return loop.exponents_of(matrix, jump=back @ loop.jump)[inputs:]
+        exponents = loop.exponents_of(matrix, None)[:-inputs]
+    else:  # The switching term undoes the impact's throw along B, so σ has the multiplier 0.
+        back = np.eye(states) - loop.B(0.0) @ np.linalg.solve(S(0.0) @ loop.B(0.0), S(0.0))
+        exponents = loop.exponents_of(matrix, back @ loop.jump)[inputs:]
+    stable = bool(exponents.real.max() * loop.period < -NEUTRAL)
+    return LyapunovSurface(S, exponents, margin, worst_time, stable)
 
 
 class Diagnosis(Result):
@@ -157,9 +146,12 @@ class Diagnosis(Result):
 
 def diagnose(loop: Linearization) -> Diagnosis:
     """Judge each candidate against the two conditions of Theorem 2."""
-    (states, inputs), surfaces = loop.B.shape, loop.candidates or ()
-    count = sum(surface.admissible for surface in surfaces)
-    lost_at = None if count else rank_lost_at(loop)
+    try:
+        verdicts, count = tuple(map(verdict, loop.surfaces)), len(admissible(loop))
+    except TooManyError:
+        verdicts, count = None, 0
+    margin, time = least_margin(lambda t: loop.B(t).mT, loop.B)
+    lost_at = None if count or margin else time
     remedy = (
         'S = BᵀR serves instead, which surface="auto" chooses. search_weights() looks for an LQR '
         "that has a Floquet surface."
@@ -167,23 +159,24 @@ def diagnose(loop: Linearization) -> Diagnosis:
         else "The feedback does not stabilize the orbit: leave it out to have an LQR designed."
     )
     if count:
-        advice = f"Admissible Floquet surfaces: {count} of {len(surfaces)}."
+        advice = f"Admissible Floquet surfaces: {count} of {len(loop.surfaces)}."
     elif lost_at is not None:
         advice = (
             f"No sliding surface can exist: the transverse B loses rank at t = {lost_at:.4g}, "
             "where some input has no effect across the orbit, so S B is singular for every S. "
             'Use the "integral" sliding mode, or the LRC ("lrc"): neither needs a surface.'
         )
-    elif loop.candidates is None:
+    elif verdicts is None:
         advice = TOO_MANY
-    elif not surfaces:
+    elif not verdicts:
         advice = (
-            f"No Floquet surface: no real invariant subspace has dimension {states - inputs}, as "
-            f"the exponents {describe(loop.exponents)} come in complex pairs (Lemma 9). {remedy}"
+            "No Floquet surface: no real invariant subspace has dimension "
+            f"{loop.B.shape[0] - loop.B.shape[1]}, as the exponents {describe(loop.exponents)} "
+            f"come in complex pairs (Lemma 9). {remedy}"
         )
     else:
         advice = f"No Floquet surface is admissible. {remedy}"
-    return Diagnosis(tuple(map(verdict, surfaces)), lost_at, advice)
+    return Diagnosis(verdicts or (), lost_at, advice)
 
 
 def verdict(surface: SlidingSurface) -> str:
@@ -200,12 +193,6 @@ def verdict(surface: SlidingSurface) -> str:
     return f"{kept}, but {', and '.join(faults)}."
 
 
-def rank_lost_at(loop: Linearization) -> float | None:
-    """A time at which the transverse ``B`` loses rank, if there is one."""
-    margin, time = least_margin(lambda t: loop.B(t).mT, loop.B)
-    return time if margin == 0 else None
-
-
 def search_weights(
     loop: Linearization, margin: float | None, tries: int, seed: int
 ) -> tuple[Linearization, int]:
@@ -213,30 +200,26 @@ def search_weights(
 
     With no margin the surface must be wide. If none is, the widest that was met serves.
     """
-    if rank_lost_at(loop) is not None:
-        raise DesignError(diagnose(loop).advice)
-    best, best_choice, refusal = 0.0, None, ""
+    diagnosis = diagnose(loop)
+    if diagnosis.rank_lost_at is not None or diagnosis.advice == TOO_MANY:
+        raise DesignError(diagnosis.advice)
+    met, refusal = {}, ""
     for weighted, factor in islice(_weights(loop, seed), tries):
         try:
             tried = weighted.with_lqr(factor)
-            candidates = tried.candidates
+            for index, surface in enumerate(admissible(tried)):
+                score = width(tried, surface) if margin is None else surface.margin
+                if score >= (margin or WIDE):
+                    return tried, index
+                met[score] = tried, index
         except ValueError as error:  # These weights are too stiff, or miss a mode: try the next.
             refusal = f" Some had no LQR: {error}"
-            continue
-        if candidates is None:
-            raise DesignError(TOO_MANY)
-        for index, surface in enumerate(admissible(tried)):
-            score = width(tried, surface) if margin is None else surface.margin
-            if score >= (margin or WIDE):
-                return tried, index
-            if score >= best:
-                best, best_choice = score, (tried, index)
-    if margin is None and best_choice is not None:
-        return best_choice
+    if met and margin is None:
+        return met[max(met)]
     outcome = (
-        "an admissible Floquet surface. Allow"
-        if best_choice is None
-        else f"a margin of {margin:g}; the best had {best:.3g}. Leave margin out, allow"
+        f"a margin of {margin:g}; the best had {max(met):.3g}. Leave margin out, allow"
+        if met
+        else "an admissible Floquet surface. Allow"
     )
     raise DesignError(
         f"None of {tries} choices of weights gives {outcome} more tries, or keep "

@@ -4,17 +4,16 @@ Each law of sections 5.3, 5.4 and 6.7 is ``u = k(x) - gain σ / ‖σ‖``. They
 part ``k``, and in the matrix whose product with ``x⊥`` is ``σ``.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..._base import Array, DesignError, StateFunction
-from ..._table import Table, joined
+from ..._base import Array, DesignError, Result, StateFunction
+from ..._table import Table, merged
 from ..periodic.surfaces import PeriodicSurface
 from .chart import Chart
 from .linearization import Linearization
-from .surfaces import Diagnosis, SlidingSurface, admissible, choose, diagnose, verdict
+from .surfaces import SlidingSurface, admissible, choose, diagnose, verdict
 
 KINDS = ("nominal", "lqr", "smc", "lrc", "pure_smc")
 
@@ -24,8 +23,7 @@ LEAST_AUTHORITY = 0.01
 _DAMPING = 1e-3  # Bounds the change in `over_span` where B vanishes, at this relative cost.
 
 
-@dataclass(frozen=True, eq=False)
-class Synthesis:
+class Synthesis(Result):
     """A chart, its closed linearization and a choice of surface: all that the tools need to know.
 
     The matrices `K`, `S` and `BR` act on ``x⊥``, count the input in its `input_scale`, and cover
@@ -47,11 +45,6 @@ class Synthesis:
         """The surface in use."""
         return self.chosen[0]
 
-    @cached_property
-    def diagnosis(self) -> Diagnosis:
-        """Why each candidate is admissible or is not."""
-        return diagnose(self.linearization)
-
     @property
     def has_sigma(self) -> bool:
         """Whether there is a surface to slide on."""
@@ -61,11 +54,11 @@ class Synthesis:
         """The surface in use, or the error that says what would work instead."""
         if self.surface is not None and self.surface.admissible:
             return self.surface
-        if self.surface is None or self.diagnosis.rank_lost_at is not None:
-            raise DesignError(repr(self.diagnosis))
+        diagnosis = diagnose(self.linearization)
+        if self.surface is None or diagnosis.rank_lost_at is not None:
+            raise DesignError(repr(diagnosis))
         raise DesignError(
-            f'surface={self.choice!r}: {verdict(self.surface)} Pass surface="auto". '
-            f"{self.diagnosis!r}"
+            f'surface={self.choice!r}: {verdict(self.surface)} Pass surface="auto". {diagnosis!r}'
         )
 
     def switching(self, kind: str) -> Table | None:
@@ -150,19 +143,14 @@ def over_span(chart: Chart, matrix: Table) -> Table:
     """
     if chart.orbit.impact is None:
         return matrix
-    first, last = chart.orbit.span
-    period, units = chart.orbit.period, chart.coordinate_sizes
+    units = chart.coordinate_sizes
 
-    def continued(end: float, outer: float) -> Table | None:
-        held, B_end = matrix(end) * units, chart.B(np.array([end])) / units[:, None]
+    def values(times: Array) -> Array:
+        nearest = times.clip(0, chart.orbit.period)
+        held, B = matrix(nearest) * units, chart.B(times) / units[:, None]
+        turned = chart.B(nearest) / units[:, None] - B
+        inverse = np.linalg.pinv(B.mT @ B + _DAMPING * turned.mT @ turned) @ B.mT
+        return (held + held @ turned @ inverse) / units
 
-        def values(times: Array) -> Array:
-            B = chart.B(times) / units[:, None]
-            turned = B_end - B
-            inverse = np.linalg.pinv(B.mT @ B + _DAMPING * turned.mT @ turned) @ B.mT
-            return (held + held @ turned @ inverse) / units
-
-        breaks = np.sort([end, outer])
-        return None if end == outer else Table.fit(values, breaks, 1e-8, checked=False)
-
-    return joined([continued(0.0, first), matrix, continued(period, last)])
+    breaks = merged(matrix.breaks, np.array(chart.orbit.span))
+    return Table.fit(values, breaks, 1e-8, repeats=False, checked=False)

@@ -21,13 +21,13 @@ from ..controller import WITH_MEMORY
 from ..simulation import simulate
 from ..simulation.model import TWIST_ROOT
 from ..simulation.run import PACE
-from .prediction import LinearModel, Prediction, Task, Timing
+from .prediction import Task
 
 RESERVE = 2.0  # The gain over the disturbance, which then takes σ half way across the layer.
 HEADROOM = 1.25  # The gain over the switching term's peak, where σ swings farther than that.
 MOST_RESERVE = 10.0  # A loop that would need more is better off saturating (found by trial).
 NOISE_ROOM = 4.0  # The layer has room for this many standard deviations of the noise on σ.
-SLOWEST, FASTEST = 0.25, 1e-9  # The latency, in periods, that the linear model can stand for.
+FASTEST = 1e-9  # The least sample time, in periods. A lag below this share of a sample is none.
 OVERLOAD = 1.1  # A trial exceeds the bound a little, which turns a slow fall into a quick one.
 TRIAL_SAMPLES = 500  # A period. A faster loop is tried at this rate, with its own latency.
 TRIAL_PERIODS = 4, 24  # The least and the most. A walker may take twenty steps to fall.
@@ -113,26 +113,15 @@ def tune(
             f"disturbance_bound must be one positive number, or one for each of the {system.m} "
             "inputs."
         )
-    timing = Timing(
-        positive(sample_time, "sample_time"),
-        positive(delay, "delay", or_zero=True),
-        positive(lag, "lag", or_zero=True),
-    )
-    if timing.sample_time < FASTEST * period:
+    sample_time = positive(sample_time, "sample_time")
+    if sample_time < FASTEST * period:
         raise InputError(f"sample_time must be at least {FASTEST * period:.1e} for this orbit.")
-    if timing.lag < FASTEST * timing.sample_time:
-        timing = timing._replace(lag=0.0)
-    if timing.latency > SLOWEST * period:
-        raise DesignError(
-            f"The input is {timing.latency:.3g} late on an orbit of period {period:.3g}, and no "
-            "Gamma or gain makes up for that. Sample faster, or shorten the delay and the lag."
-        )
+    delay, lag = positive(delay, "delay", or_zero=True), positive(lag, "lag", or_zero=True)
+    timing = np.array([sample_time, delay, lag * (lag > FASTEST * sample_time)])
     if kind == "super_twisting":  # The sinusoid at the orbit's frequency that has this rate.
         bound = bound * period / (2 * np.pi)
     noise, limits = read_noise(noise, system.n), read_limits(limits, system.m)
     task = Task(synthesis, kind, bound, timing, noise, limits)
-    if kind != "integral":
-        synthesis.switching(kind)  # A design without a surface says here what to use instead.
     _largest_gain(task)  # Limits that leave none are refused here, with their own remedy.
     try:
         return _tuned(task)
@@ -164,46 +153,40 @@ def _largest_gain(task: Task) -> float:
 
 def _tuned(task: Task) -> Tuning:
     """The gain and the layer for the best slope, if they hold the nonlinear model."""
-    model = LinearModel(task)
-    best = model.best()
+    best = task.best
     if task.kind == "super_twisting":  # whose gain must outweigh the rates
-        stale = np.linalg.norm(np.gradient(model.stale, model.grid, axis=0), axis=1).max()
-        gain = RESERVE * (task.size * 2 * np.pi / task.synthesis.linearization.period + stale)
+        stale = np.linalg.norm(np.gradient(task.stale, task.grid, axis=0), axis=1).max()
+        gain = RESERVE * (task.size * task.frequency + stale)
         layer = TWIST_ROOT * np.sqrt(gain) / best.slope
     else:
-        stale = np.linalg.norm(model.stale, axis=1).max()
+        stale = np.linalg.norm(task.stale, axis=1).max()
         least = task.size + stale
         wanted = np.clip(HEADROOM * best.peak, RESERVE * least, MOST_RESERVE * least)
         gain = min(wanted + NOISE_ROOM * best.jitter, _largest_gain(task))
         layer = gain / best.slope
-    distance = max(_trial(model, best, gain, layer, sign) for sign in (1, -1))
-    found = gain, layer, distance, model.nominal_distance, task.timing.latency, stale
-    return Tuning(*map(float, found))
+    distance = max(_trial(task, gain, layer, sign * OVERLOAD * best.push) for sign in (1, -1))
+    return Tuning(*map(float, (gain, layer, distance, task.nominal_distance, task.latency, stale)))
 
 
-def _trial(model: LinearModel, best: Prediction, gain: float, layer: float, sign: int) -> float:
-    """The distance to expect, after a run of the nonlinear model under the bound of this `sign`.
+def _trial(task: Task, gain: float, layer: float, push: Array) -> float:
+    """The distance to expect, after a run of the nonlinear model under the disturbance `push`.
 
     The run must go on round the orbit, and stay as near as predicted or else settle nearby.
     """
-    task, push = model.task, sign * OVERLOAD * best.push
-    timing, orbit = task.timing, task.synthesis.chart.orbit
-    decay = -model.growth(best.slope)
+    orbit, expected = task.synthesis.chart.orbit, task.best.distance
+    decay = -task.growth(task.best.slope)
     periods = TRIAL_PERIODS[1] if orbit.impact else np.clip(6 / decay, *TRIAL_PERIODS)
-    step = max(timing.sample_time, min(orbit.period / TRIAL_SAMPLES, timing.dead_time))
-    loop: dict[str, Any] = {"lag": timing.latency}  # A very prompt loop runs in continuous time.
-    if orbit.period <= 4 * TRIAL_SAMPLES * step:
-        delay, noise = (
-            max(timing.dead_time - step / 2, 0),
-            task.noise * np.sqrt(timing.sample_time / step),
-        )
-        loop = {"sample_time": step, "delay": delay, "lag": timing.lag, "noise": noise}
-    loop |= {"boundary_layer": layer, "limits": task.limits, "tolerance": 1e-6}
+    sample_time, _, lag = task.timing
+    step = max(sample_time, min(orbit.period / TRIAL_SAMPLES, task.dead_time))
+    loop: dict[str, Any] = {"boundary_layer": layer, "limits": task.limits, "tolerance": 1e-6}
+    if orbit.period > 4 * TRIAL_SAMPLES * step:  # So prompt a loop runs in continuous time.
+        loop.update(lag=task.latency)
+    else:
+        noise = task.noise * np.sqrt(sample_time / step)
+        loop.update(sample_time=step, delay=max(task.dead_time - step / 2, 0), lag=lag, noise=noise)
 
     def disturbance(t: float, x: Array) -> Array:
-        return (
-            push * np.sin(2 * np.pi * t / orbit.period) if task.kind == "super_twisting" else push
-        )
+        return push * np.sin(task.frequency * t) if task.kind == "super_twisting" else push
 
     with warnings.catch_warnings(action="ignore"):  # The caller's own runs will give those.
         run = simulate(
@@ -211,9 +194,9 @@ def _trial(model: LinearModel, best: Prediction, gain: float, layer: float, sign
         )
     if run.outcome == "completed" and run.progress >= PACE:
         _, earlier, late = (part.max() for part in np.array_split(run.distance, 3))
-        settled = late <= min(max(1.02 * earlier, run.band / 10), max(3 * best.distance, run.band))
-        if settled or late <= HEADROOM * best.distance:
-            return max(best.distance, earlier / OVERLOAD, late / OVERLOAD)
+        settled = late <= max(1.02 * earlier, run.band / 10) and late <= max(3 * expected, run.band)
+        if settled or late <= HEADROOM * expected:
+            return max(expected, earlier / OVERLOAD, late / OVERLOAD)
     raise DesignError(
         "No gain and layer hold the plant under the whole disturbance: the loop is stable near "
         f"the orbit, but a trial run strays {run.peak_distance:.2g} from it."
@@ -224,44 +207,41 @@ def _remedy(task: Task) -> str:
     """The change of design that leaves the least distance, or else the hardware that would do."""
     with warnings.catch_warnings(action="error", category=AccuracyWarning):
         ranked = []
-        for advice, other in _redesigns(task):
+        for advice, change in _redesigns(task):
             with suppress(*_FAILURES):
-                ranked.append((LinearModel(other).best().distance, advice, other))
-        options = {advice: other for _, advice, other in sorted(ranked)[:4]}
+                ranked.append((replace(task, **change).best.distance, advice, change))
+        changes = {advice: change for _, advice, change in sorted(ranked)[:4]}
         if np.isfinite(task.limits).any():
-            options["Lift the limits"] = task._replace(
-                limits=read_limits(None, len(task.limits[0]))
-            )
-        for factor in (2, 4, 16):
-            faster = f"Sample {factor} times faster, with the delay and the lag shortened alike"
-            options[faster] = task._replace(timing=Timing(*np.divide(task.timing, factor)))
-            smaller = f"Allow for a disturbance {factor} times smaller"
-            options[smaller] = task._replace(bound=task.bound / factor)
-        for advice, other in options.items():
+            changes["Lift the limits"] = {"limits": read_limits(None, len(task.limits[0]))}
+        for times in (2, 4, 16):
+            faster = f"Sample {times} times faster, with the delay and the lag shortened alike"
+            changes[faster] = {"timing": task.timing / times}
+            changes[f"Allow for a disturbance {times} times smaller"] = {
+                "bound": task.bound / times
+            }
+        for advice, change in changes.items():
             with suppress(*_FAILURES):
-                return f"{advice}: that holds it within {_tuned(other).distance:.2g}."
+                distance = _tuned(replace(task, **change)).distance
+                return f"{advice}: that holds it within {distance:.2g}."
     return (
         "No Gamma or surface that was tried helps. Sample much faster, shorten the delay and the "
         f"lag, or allow for a smaller disturbance. {task.synthesis.chart.advice}"
     ).rstrip()
 
 
-def _redesigns(task: Task) -> Iterator[tuple[str, Task]]:
-    """The tasks with another law, surface or feedback, each after the advice that leads to it."""
+def _redesigns(task: Task) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Another law, surface or feedback: the advice, and the change that it makes to the task."""
     synthesis, surface = task.synthesis, ""
     if task.kind not in WITH_MEMORY:
-        yield 'Tune "integral" instead', task._replace(kind="integral")
+        yield 'Tune "integral" instead', {"kind": "integral"}
     if task.kind not in ("lrc", "integral") and not isinstance(synthesis.surface, LyapunovSurface):
         synthesis, surface = replace(synthesis, choice="lyapunov"), ' and surface="lyapunov"'
-        yield 'Design again with surface="lyapunov"', task._replace(synthesis=synthesis)
+        yield 'Design again with surface="lyapunov"', {"synthesis": synthesis}
     given = synthesis.feedback is not None
     start = "Leave feedback out, and design" if given else "Design again"
     for factor in (1,) * given + GAMMA_FACTORS:
-        change = f"{factor:g} times larger" if factor > 1 else f"{1 / factor:g} times smaller"
-        advice = f"{start} with Gamma {'as it is' if factor == 1 else change}{surface}"
+        size = f"{factor:g} times larger" if factor > 1 else f"{1 / factor:g} times smaller"
+        advice = f"{start} with Gamma {'as it is' if factor == 1 else size}{surface}"
         with suppress(*_FAILURES):
             lqr = synthesis.linearization.with_lqr(factor)
-            yield (
-                advice,
-                task._replace(synthesis=replace(synthesis, linearization=lqr, feedback=None)),
-            )
+            yield advice, {"synthesis": replace(synthesis, linearization=lqr, feedback=None)}

@@ -9,6 +9,7 @@ memory is such a feedback too, once its integral ``w`` is counted as a state:
 """
 
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import accumulate, dropwhile
 from typing import Any, NamedTuple
@@ -23,34 +24,16 @@ from ..controller import WITH_MEMORY
 from ..simulation.model import TWIST_INTEGRAL, TWIST_ROOT
 
 GAIN_MARGIN = 2.0  # The usual 6 dB: the loop must stay stable at twice the slope.
-MOST_BURST = 2.0  # The logarithm of how much a swing may grow where the loop is briefly unstable.
 LADDER = 0.9 ** np.arange(88)  # The slopes tried, as shares of the steepest: down to 1e-4.
 PEAK = 2.0  # The peak of noise over one period, in standard deviations (found by trial).
 QUIET = 0.2  # A switching term is quiet if its noise is at most this share of the disturbance.
 ENOUGH = 0.1  # Below this share of the nominal feedback's distance, a quiet input matters more.
+SLOWEST = 0.25  # The longest latency, in periods, that the linear loop can stand for.
 LONGEST_QUEUE = 12  # Samples of delay. A longer one is modelled at a slower rate, at equal latency.
 
 # A and B count as constant over a cell. There are this many even ones in a period, and more in each
 # piece of A's table, since those crowd where a thin orbit turns. Both were found by trial.
 EVEN_CELLS, CELLS_A_PIECE = 300, 8
-
-
-class Timing(NamedTuple):
-    """The sample time, the delay and the actuator's time constant."""
-
-    sample_time: float
-    delay: float
-    lag: float
-
-    @property
-    def dead_time(self) -> float:
-        """A held command is on average half a sample old, so the hold adds that to the delay."""
-        return self.sample_time / 2 + self.delay
-
-    @property
-    def latency(self) -> float:
-        """The mean age of the input that acts."""
-        return self.dead_time + self.lag
 
 
 class SampledLoop:
@@ -62,25 +45,26 @@ class SampledLoop:
     samples, so each of its `cells` `repeats` the one at its middle. Those are at the `times`.
     """
 
-    def __init__(self, system: Sampler, jump: Array, cells: Array, timing: Timing) -> None:
-        slower = max(timing.sample_time, timing.dead_time / (LONGEST_QUEUE + 0.5))
+    def __init__(self, system: Sampler, jump: Array, cells: Array, timing: Array) -> None:
+        sample_time, delay, lag = timing
+        slower = max(sample_time, (delay + sample_time / 2) / (LONGEST_QUEUE + 0.5))
         self.step = cells[-1] / np.floor(cells[-1] / slower)
-        waiting, late = divmod(min(timing.delay, LONGEST_QUEUE * slower), self.step)
+        waiting, late = divmod(min(delay, LONGEST_QUEUE * slower), self.step)
         numbers = np.unique(np.round(cells / self.step).astype(np.int64))
         self.repeats = np.diff(numbers)
         self.times = self.step * (numbers[:-1] + self.repeats // 2)
-        self._averaged = self.step / timing.sample_time  # true samples in one of these
+        self._averaged = self.step / sample_time  # true samples in one of these
 
         # The transition matrices of x, the actuator and the command that acts, from edge to edge.
         events = self.times[:, None] + [0, late, self.step]
         edges = np.union1d(cells, events)
         AB = system((edges[:-1] + edges[1:]) / 2)
         n, m = len(jump), AB.shape[2] - len(jump)
-        moving = n + m * (2 if timing.lag else 1)
+        moving = n + m * (2 if lag else 1)
         rates = np.zeros((len(AB), moving, moving))
         rates[:, :n, : n + m] = AB
-        if timing.lag:
-            rates[:, n:-m, n:] = np.kron([-1, 1], np.eye(m)) / timing.lag
+        if lag:
+            rates[:, n:-m, n:] = np.kron([-1, 1], np.eye(m)) / lag
         parts = expm(rates * np.diff(edges)[:, None, None])
         size = moving + m * int(waiting)
 
@@ -92,9 +76,8 @@ class SampledLoop:
             rows[:moving] = _chain(parts[arrival:end], rows[:moving])
             return rows
 
-        self._M, self._E = np.dsplit(
-            np.array([sample(*k) for k in edges.searchsorted(events)]), [size]
-        )
+        samples = np.array([sample(*marks) for marks in edges.searchsorted(events)])
+        self._M, self._E = samples[..., :size], samples[..., size:]
         self._x, self._jump = np.eye(n, size), block_diag(jump, np.eye(size - n))
 
     @np.errstate(all="ignore")
@@ -118,9 +101,8 @@ class SampledLoop:
         # The size of each disturbance joins the state, as a constant.
         M = np.tile(np.eye(size + columns), (len(self.times), 1, 1))
         M[:, :size] = np.block([self._M + self._E @ gains @ self._x, self._E @ disturbances])
-        noise = np.eye(size + columns, size) @ (
-            self._E @ on_command + self.step * self._x.T @ on_rate
-        )
+        noise = self._E @ on_command + self.step * self._x.T @ on_rate
+        noise = np.pad(noise, [(0, 0), (0, columns), (0, 0)])
         sample = np.array([M, noise @ noise.mT / self._averaged])
         cells = _repeated(sample, self.repeats).swapaxes(0, 1)
         jump = block_diag(self._jump, np.eye(columns))
@@ -152,23 +134,6 @@ def _repeated(step: Array, counts: Array) -> Array:
     return total
 
 
-class Task(NamedTuple):
-    """What `tune` is asked for. The `bound`, `noise` and `limits` are in the caller's units."""
-
-    synthesis: Synthesis
-    kind: str
-    bound: Array
-    timing: Timing
-    noise: Array
-    limits: tuple[Array, Array]
-
-    @property
-    def size(self) -> float:
-        """The largest ``‖Δ / input_scale‖`` that `bound` allows."""
-        scale = self.synthesis.chart.input_scale
-        return float(np.linalg.norm(self.bound / (scale if self.bound.ndim else scale.min())))
-
-
 class Prediction(NamedTuple):
     """What to expect at one `slope`: the late `distance`, and the switching term's size.
 
@@ -183,54 +148,79 @@ class Prediction(NamedTuple):
     push: Array
 
 
-class LinearModel:
-    """The sampled linear loop of a `Task`, for any slope. Inputs count in `input_scale`."""
+@dataclass
+class Task:
+    """What `tune` is asked for, with its sampled linear loop for any slope.
 
-    def __init__(self, task: Task) -> None:
-        self.task, kind = task, task.kind
-        chart, loop = task.synthesis.chart, task.synthesis.linearization
+    The `bound`, `noise` and `limits` are in the caller's units. All else counts the input in
+    `input_scale`, and ``size`` is the largest ``‖Δ‖`` that the `bound` allows.
+    """
+
+    synthesis: Synthesis
+    kind: str
+    bound: Array
+    timing: Array  # the sample time, the delay and the lag
+    noise: Array
+    limits: tuple[Array, Array]
+
+    def __post_init__(self) -> None:
+        chart, loop = self.synthesis.chart, self.synthesis.linearization
+        # A held command is on average half a sample old, so the hold adds that to the delay.
+        sample_time, delay, lag = self.timing
+        self.dead_time = sample_time / 2 + delay
+        self.latency = self.dead_time + lag
+        if self.latency > SLOWEST * loop.period:
+            raise DesignError(
+                f"The input is {self.latency:.3g} late on an orbit of period {loop.period:.3g}, "
+                "and no Gamma or gain makes up for that. Sample faster, or shorten the delay and "
+                "the lag."
+            )
+        scale = chart.input_scale if self.bound.ndim else chart.input_scale.min()
+        self.size = np.linalg.norm(self.bound / scale)
+
         n, m = loop.B.shape
-        memory = m * (kind in WITH_MEMORY)
+        memory = m * (self.kind in WITH_MEMORY)
         jump = block_diag(np.eye(n) if loop.jump is None else loop.jump, np.eye(memory))
         self.grid = np.linspace(0, loop.period, EVEN_CELLS + 1)
         cells = np.union1d(self.grid, loop.A.grid(CELLS_A_PIECE))
-        self.loop = SampledLoop(self._system, jump, cells, task.timing)
+        self.loop = SampledLoop(self._system, jump, cells, self.timing)
 
         # These rows pick x⊥ and w from the state. The others are products with them.
         x_perp, self.w = np.eye(n, n + memory), np.eye(m, n + memory, n)
         times = self.loop.times
-        N, K = chart.N(times), loop.K(times) * (kind != "pure_smc")
+        N, K = chart.N(times), loop.K(times) * (self.kind != "pure_smc")
         self.K, self.offset = K @ x_perp, chart.H(times) / chart.state_scale[:, None] @ x_perp
-        if kind == "integral":
+        if self.kind == "integral":
             g = chart.G(times) * chart.input_scale / chart.state_scale[:, None]
             self.S, Dsigma = self.w, np.linalg.pinv(g) / chart.state_scale
         else:
-            switching = task.synthesis.switching(kind)
+            switching = self.synthesis.switching(self.kind)
             S = 0 * K if switching is None else switching(times)
             self.S, Dsigma = S @ x_perp, S @ N
-        self.K_noise, self.S_noise = K @ N * task.noise, Dsigma * task.noise
+        self.K_noise, self.S_noise = K @ N * self.noise, Dsigma * self.noise
 
         # On each input a constant, a cosine and a sine. A late nominal input is one more.
         inputs = chart.nominal_input(self.grid) / chart.input_scale
-        self.stale = -task.timing.latency * np.gradient(inputs, self.grid, axis=0)
-        phases = 2 * np.pi / loop.period * times[:, None, None]
+        self.stale = -self.latency * np.gradient(inputs, self.grid, axis=0)
+        self.frequency = 2 * np.pi / loop.period
+        phases = self.frequency * times[:, None, None]
         shapes = [np.eye(m) * shape for shape in (phases**0, np.cos(phases), np.sin(phases))]
         self.disturbances = np.dstack([*shapes, self.stale[self.grid.searchsorted(times)]])
 
     def _system(self, times: Array) -> Array:
         """``[A B]``, with the law's integral among the states."""
-        loop = self.task.synthesis.linearization
+        loop = self.synthesis.linearization
         A, B = loop.A(times), loop.B(times)
         zero = np.zeros_like(B.mT @ B)
-        if self.task.kind == "integral":
+        if self.kind == "integral":
             return np.block([[A, 0 * B, B], [-loop.K(times), zero, zero + np.eye(B.shape[2])]])
-        if self.task.kind == "super_twisting":
-            return np.block([[A, 0 * B, B], [self.task.synthesis.S(times), zero, zero]])
+        if self.kind == "super_twisting":
+            return np.block([[A, 0 * B, B], [self.synthesis.S(times), zero, zero]])
         return np.block([A, B])
 
     def _switching(self, slope: float) -> Array:
         """The matrices that give the switching term inside its layer."""
-        on_w = TWIST_INTEGRAL * (slope / TWIST_ROOT) ** 2 * (self.task.kind == "super_twisting")
+        on_w = TWIST_INTEGRAL * (slope / TWIST_ROOT) ** 2 * (self.kind == "super_twisting")
         return -slope * self.S - on_w * self.w
 
     def growth(self, slope: float, margin: float = 1.0) -> float:
@@ -239,15 +229,15 @@ class LinearModel:
 
     def predict(self, slope: float) -> Prediction:
         """What a stable loop settles at."""
-        task, switching = self.task, self._switching(slope)
-        on_rate = -self.w.T @ self.K_noise * (task.kind == "integral")
+        switching = self._switching(slope)
+        on_rate = -self.w.T @ self.K_noise * (self.kind == "integral")
         response, covariance = self.loop.steady(
             self.K + switching, self.disturbances, self.K_noise - slope * self.S_noise, on_rate
         )
-        shapes = np.array(np.dsplit(response[..., :-1], 3)) / task.synthesis.chart.input_scale
-        harm = np.concatenate(self.offset @ shapes) * task.bound
+        shapes = np.array(np.dsplit(response[..., :-1], 3)) / self.synthesis.chart.input_scale
+        harm = np.concatenate(self.offset @ shapes) * self.bound
         direction = np.linalg.svd(harm[np.linalg.norm(harm, axis=(1, 2)).argmax()])[2][0]
-        push = task.bound * (np.copysign(1, direction) if task.bound.ndim else direction)
+        push = self.bound * (np.copysign(1, direction) if self.bound.ndim else direction)
         constant, *waves = shapes @ push[:, None]
 
         def peaks(rows: Array) -> Array:
@@ -263,16 +253,17 @@ class LinearModel:
     @cached_property
     def nominal_distance(self) -> float:
         """The distance that the nominal feedback leaves alone."""
-        task, nominal = self.task, LinearModel(self.task._replace(kind="nominal"))
+        nominal = replace(self, kind="nominal")
         if nominal.growth(0.0) < 0:
             return float(nominal.predict(0.0).distance)
-        if task.kind == "pure_smc" or not task.synthesis.linearization.stable:
+        if self.kind == "pure_smc" or not self.synthesis.linearization.stable:
             return np.inf
         raise DesignError(
             "The nominal feedback is itself unstable with a sample time of {:g}, a delay of {:g} "
-            "and a lag of {:g}.".format(*task.timing)
+            "and a lag of {:g}.".format(*self.timing)
         )
 
+    @cached_property
     def best(self) -> Prediction:
         """Of the slopes that have a gain margin, the one that leaves the least distance.
 
@@ -284,32 +275,29 @@ class LinearModel:
             return self.growth(slope, GAIN_MARGIN) >= 0 or self.growth(slope) >= 0
 
         enough = ENOUGH * self.nominal_distance
-        slopes = list(dropwhile(unsafe, self._calm_slopes()))[::3]
+        slopes = list(dropwhile(unsafe, self._slopes()))[::3]
         predictions = (self.predict(slope) for slope in slopes if not unsafe(slope))
         best = next(predictions, None)
         if best is None:
             raise DesignError("No boundary layer leaves this loop stable with a gain margin of 2.")
         for gentler in predictions:
-            noisy = best.jitter > QUIET * self.task.size
+            noisy = best.jitter > QUIET * self.size
             if gentler.distance >= max(best.distance, enough if noisy else 0):
                 break
             best = gentler
         return best
 
-    def _calm_slopes(self) -> Array:
-        """The slopes, steepest first, under which the input neither rings nor bursts.
+    def _slopes(self) -> Array:
+        """The slopes to try, from the steepest under which the input does not ring.
 
-        Over a few samples ``σ`` is an integrator under the feedback ``K B - slope S B``. That is
-        stable up to the `limit` at which the delay and the lag together turn the phase by a right
-        angle. A slope above one over the latency would leave a lagging loop stable, but ringing.
+        Over a few samples ``σ`` is an integrator under the feedback ``-slope S B``. That is stable
+        up to the `limit` at which the delay and the lag together turn the phase by a right angle.
+        A slope above one over the latency would leave a lagging loop stable, but ringing.
         """
-        timing, B = self.task.timing, self._system(self.loop.times)[..., -len(self.w) :]
-        ratio = timing.lag / timing.dead_time
+        sample_time, _, lag = self.timing
+        ratio = lag / self.dead_time
         phase = brentq(lambda angle: angle + np.arctan(angle * ratio) - np.pi / 2, 0, np.pi)
-        limit = min(phase / timing.dead_time * np.hypot(1, phase * ratio), 2 / timing.sample_time)
-        used, strength = (np.abs(np.linalg.eigvals(M @ B)).max(1) for M in (self.K, self.S))
-        slopes = LADDER * min(limit / GAIN_MARGIN, 1 / timing.latency) / strength.max()
-        # Past the limit, a swing grows by about the logarithm of the excess in each latency.
-        excess = np.maximum(used + np.outer(slopes, strength), limit) / np.maximum(used, limit)
-        bursts = np.log(excess) @ self.loop.repeats * self.loop.step / timing.latency
-        return slopes[bursts <= MOST_BURST]
+        limit = min(phase / self.dead_time * np.hypot(1, phase * ratio), 2 / sample_time)
+        B = self._system(self.loop.times)[..., -len(self.w) :]
+        strength = np.abs(np.linalg.eigvals(self.S @ B)).max()
+        return LADDER * min(limit / GAIN_MARGIN, 1 / self.latency) / strength
