@@ -1,9 +1,12 @@
 """Eigenvalues as round-off leaves them: which are repeated, and with which Jordan blocks."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
 from ..._base import ROUND_OFF, Array, DesignError
@@ -13,17 +16,15 @@ FAINT = 1e-3  # A block that is driven more weakly than this, against the others
 
 
 def couplings(A: Array) -> Array:
-    """1 where the column's state acts on the row's, directly or not, and 0 where it never does."""
-    acts = np.sign((A != 0) + np.eye(len(A)))
-    for _ in range(0 if acts.all() else len(A).bit_length()):
-        acts = np.sign(acts @ acts)
-    return acts
+    """Whether the column's state acts on the row's, directly or not."""
+    acts = (A != 0) | np.eye(len(A), dtype=bool)
+    return np.linalg.matrix_power(acts, 1 if acts.all() else len(A))
 
 
 def blocks(A: Array) -> list[Array]:
     """The sets of states that all act on each other, in an order that makes `A` triangular."""
     acts = couplings(A)
-    labels = (acts * acts.T).argmax(axis=1)
+    labels = (acts & acts.T).argmax(axis=1)
     order = sorted(set(labels.tolist()), key=lambda label: acts[label].sum())
     return [np.flatnonzero(labels == label) for label in order]
 
@@ -53,59 +54,10 @@ def power_of_two(values: Array) -> Array:
     return 2 ** np.round(np.log2(values))
 
 
-def sort_exponents(values: Array) -> Array:
+def sort_exponents(values: ArrayLike) -> Array:
     """`values` by real part, most negative first; a real array if none is complex."""
-    values = np.sort_complex(values)
-    return values if values.imag.any() else values.real
-
-
-@dataclass
-class Cluster:
-    """One real eigenvalue, or one conjugate pair, with all its repetitions.
-
-    Its `value` is the mean of the computed copies, which stays accurate where the copies themselves
-    scatter, as those of a Jordan block do. Eigenvalues that are surely distinct, but too sensitive
-    to be told apart, form a cluster too, and only such a one has a `blur`.
-    """
-
-    value: complex  # Of a pair, the upper one.
-    members: Array  # Which places on the diagonal of the Schur form belong to it.
-    width: int  # The real dimensions that one copy takes: 1 or 2.
-    copies: int  # The algebraic multiplicity.
-    spread: float = 0.0  # If the copies are not equal after all, about how far from the mean.
-    blur: float = 0.0  # How far the computed copies lie from the mean.
-
-    @property
-    def is_negative(self) -> bool:
-        """Whether it is real and negative, and so has no real logarithm."""
-        return self.width == 1 and self.value.real < 0
-
-    @property
-    def values(self) -> list[complex]:
-        """The eigenvalues that it stands for, one copy after another."""
-        return [self.value, self.value.conjugate()][: self.width] * self.copies
-
-
-@dataclass(frozen=True)
-class JordanStructure:
-    """How a matrix acts on the generalized eigenspace of one eigenvalue λ (appendix A.2).
-
-    The orthonormal `basis` spans that space, and is complex if λ is. In it, `N` is the nilpotent
-    ``A - λI``, and `kernels` are orthonormal bases of the kernels of ``N⁰, N¹, N², ...``.
-    """
-
-    basis: Array
-    N: Array
-    kernels: list[Array]
-
-    @property
-    def block_counts(self) -> Array:
-        """Entry `j` is the number of Jordan blocks that are longer than `j`."""
-        return np.diff([kernel.shape[1] for kernel in self.kernels])
-
-    def chain(self, top: Array, length: int) -> list[Array]:
-        """The Jordan chain ``top, N top, N² top, ...``."""
-        return [np.linalg.matrix_power(self.N, k) @ top for k in range(length)]
+    ordered = np.sort_complex(values)
+    return ordered if ordered.imag.any() else ordered.real
 
 
 class Spectrum:
@@ -116,17 +68,18 @@ class Spectrum:
     """
 
     def __init__(self, A: Array, uncertainty: float = 0.0, pattern: Array | None = None) -> None:
-        self.uncertainty = max(uncertainty, 2 * ROUND_OFF * float(np.linalg.norm(A)))
-        if pattern is None or len(parts := blocks(pattern)[::-1]) == 1:
+        self.A, self.uncertainty = A, max(uncertainty, 2 * ROUND_OFF * float(np.linalg.norm(A)))
+        if pattern is None:
             self.T, self.Z, self.eigenvalues = _schur(A)
             diagonal = self.T
         else:
+            parts = blocks(pattern)[::-1]
             forms, bases, values = zip(*(_schur(A[np.ix_(p, p)]) for p in parts), strict=True)
             self.eigenvalues, diagonal = np.concatenate(values), scipy.linalg.block_diag(*forms)
             self.Z = scipy.linalg.block_diag(*bases)[np.argsort(np.concatenate(parts))]
             inside = scipy.linalg.block_diag(*map(np.ones_like, forms))
             self.T = np.where(inside, diagonal, self.Z.T @ A @ self.Z)
-        self.clusters = [self._cluster(members) for members in self._repeated(diagonal)]
+        self.clusters = [Cluster(self, members) for members in self._repeated(diagonal)]
 
     def _repeated(self, T: Array) -> list[Array]:
         """The sets of eigenvalues that count as one, but for those below the real axis.
@@ -143,73 +96,120 @@ class Spectrum:
             middles, which = np.unique(middles.real + 1j * abs(middles.imag), return_inverse=True)
             changes = np.linalg.svd(T - middles[:, None, None] * joined, compute_uv=False)[:, -1]
             joined[i, j] = changes[which] <= self.uncertainty
-            joined = couplings(joined) > 0
-        sets = joined[joined.argmax(axis=1) == np.arange(len(T))]
+        sets = couplings(joined)
+        sets = sets[sets.argmax(axis=1) == np.arange(len(T))]
         return [members for members in sets if values.imag[members].max() >= 0]
 
-    def _cluster(self, members: Array) -> Cluster:
-        """The cluster of these eigenvalues and their conjugates.
-
-        Round-off scatters a Jordan block's eigenvalues evenly round their mean, so the sums of the
-        powers of their offsets stay as small as round-off. Those of distinct eigenvalues do not.
-        """
-        values = self.eigenvalues[members]
-        copies, mean = len(values), complex(values.sum() / len(values))
-        if values.imag.min() > 0:  # In the Schur form, each one's conjugate comes next.
-            cluster = Cluster(mean, members | np.roll(members, 1), 2, copies)
-        else:
-            cluster = Cluster(complex(mean.real), members, 1, copies)
-        offsets = values - cluster.value
-        cluster.spread = float(np.sqrt(abs(offsets @ offsets)))
-        if copies > 2 and abs(offsets).max() > RESOLUTION * self.uncertainty:
-            N, change = self.jordan_structure(cluster).N, self.uncertainty * self.condition(cluster)
-            for k in range(2, min(copies, 6)):  # Six in an even ring is too rare to test for.
-                allowed = k * change * np.linalg.norm(np.linalg.matrix_power(N, k - 1))
-                if abs(np.sum(offsets**k)) > allowed:
-                    cluster.blur = float(abs(offsets).max())
-        return cluster
-
-    def best_values(self) -> Array:
-        """All eigenvalues: the mean for those that are repeated, and the rest as computed."""
-        parts = [self.eigenvalues[c.members] if c.blur else c.values for c in self.clusters]
-        return np.concatenate(parts)
+    def exponents(self, values: ArrayLike) -> Array:
+        """The exponents that some of the eigenvalues stand for, in order."""
+        return sort_exponents(values)
 
     def subspace(self, members: Array) -> tuple[Array, Array]:
         """An orthonormal basis of the invariant subspace of `members`, and `A` in that basis."""
-        T, Z, *_, failed = lapack.dtrsen(members, self.T, self.Z, job="N")
+        T, Z, _, _, size, _, _, failed = lapack.dtrsen(members, self.T, self.Z, job="N")
         if failed:
             raise DesignError(
                 "Some eigenvalues are too sensitive to round-off for their invariant subspaces "
                 "to be told apart: move them further from each other."
             )
-        size = np.count_nonzero(members)
         return Z[:, :size].copy(), T[:size, :size]
 
-    def condition(self, cluster: Cluster) -> float:
-        """By how much the cluster's eigenvalue moves, at most, for a unit change of `A`."""
-        work = len(self.T) ** 2
-        T, *_, reciprocal, _, _ = lapack.dtrsen(cluster.members, self.T, self.Z, "E", lwork=work)
+
+class Cluster:
+    """One real eigenvalue λ, or one conjugate pair, with all its repetitions (appendix A.2).
+
+    Attributes
+    ----------
+    copies, width, members
+        The algebraic multiplicity, the real dimensions that one copy takes (1 or 2), and which
+        places on the diagonal of the Schur form they all take.
+    value, values, N
+        λ, all that it stands for copy by copy, and ``A - λI``. λ is the mean of the computed
+        copies, which stays accurate where they scatter, as those of a Jordan block do.
+    spread, is_blurred
+        If the copies are not equal after all, about how far they lie from λ; and whether they
+        are surely distinct, though too sensitive to be told apart.
+    """
+
+    def __init__(self, spectrum: Spectrum, members: Array) -> None:
+        self._spectrum, computed = spectrum, spectrum.eigenvalues[members]
+        self.copies, self.width = len(computed), 2 if computed.imag.min() > 0 else 1
+        # In the Schur form, a complex eigenvalue's conjugate comes next.
+        self.members = members if self.width == 1 else members | np.roll(members, 1)
+        self.value = (computed.real if self.width == 1 else computed).sum().item() / self.copies
+        self.values = [self.value, self.value.conjugate()][: self.width] * self.copies
+        self.is_negative = self.width == 1 and self.value < 0
+        self.N = spectrum.A - self.value * np.eye(len(members))
+        offsets = computed - self.value
+        self.is_blurred = self._are_uneven(offsets)
+        self.spread = float(
+            abs(offsets).max() if self.is_blurred else abs(offsets @ offsets) ** 0.5
+        )
+
+    def _are_uneven(self, offsets: Array) -> bool:
+        """Whether round-off, which scatters a Jordan block's eigenvalues evenly, is not the cause.
+
+        The sums of the powers of even `offsets` stay as small as round-off.
+        """
+        if self.copies < 3 or abs(offsets).max() <= RESOLUTION * self._spectrum.uncertainty:
+            return False
+        N = self.kernels[-1].conj().T @ self.N @ self.kernels[-1]
+        change = self._spectrum.uncertainty * self.condition()
+        return any(
+            abs(np.sum(offsets**k)) > k * change * np.linalg.norm(np.linalg.matrix_power(N, k - 1))
+            for k in range(2, min(self.copies, 6))  # Six in an even ring is too rare to test for.
+        )
+
+    def alarm(self, size: float) -> float:
+        """The error, relative to `size`, to hold against a tolerance for taking the copies as one.
+
+        An error splits a Jordan block by about its root, so a small spread is no cause for alarm.
+        """
+        spread = self.spread / size
+        return spread if self.is_blurred else min(spread, 100 * spread**2)
+
+    def condition(self) -> float:
+        """By how much λ moves, at most, for a unit change of `A`."""
+        T, Z = self._spectrum.T, self._spectrum.Z
+        T, *_, reciprocal, _, _ = lapack.dtrsen(self.members, T, Z, "E", lwork=T.size)
         # A pair that is about to meet on the real axis is sensitive in itself.
-        within = max(abs(T[0, 1]), abs(T[1, 0])) / cluster.value.imag if cluster.width == 2 else 1
+        within = max(abs(T[0, 1]), abs(T[1, 0])) / self.value.imag if self.width == 2 else 1
         return float(within / max(reciprocal, 1e-300))
 
-    def jordan_structure(self, cluster: Cluster) -> JordanStructure:
-        """The Jordan structure of the cluster's eigenvalue."""
-        (basis, block), size = self.subspace(cluster.members), cluster.copies
-        if cluster.width == 2:
-            block, upper, _ = scipy.linalg.schur(block, "complex", sort=lambda z: z.imag > 0)
-            basis, block = basis @ upper[:, :size], block[:size, :size]
-        N = block - np.trace(block) / size * np.eye(size)
-
-        # The next kernel adds the directions that N maps into the present one.
-        kernels, rest, room = [N[:, :0]], np.eye(size), size
-        while rest.size:
-            _, gains, directions = np.linalg.svd(rest.conj().T @ N @ rest)
-            room = int(np.clip(np.sum(gains <= RESOLUTION * self.uncertainty), 1, room))
+    @cached_property
+    def kernels(self) -> list[Array]:
+        """Orthonormal bases of the kernels of ``N⁰, N¹, N², ...``, each the start of the next."""
+        rest, block = self._spectrum.subspace(self.members)
+        if self.width == 2:
+            upper = scipy.linalg.schur(block, "complex", sort=lambda z: z.imag > 0)[1]
+            rest = rest @ upper[:, : self.copies]
+        kernels, room = [rest[:, :0]], self.copies
+        while rest.size:  # The next kernel adds the directions that N maps into the present one.
+            _, gains, directions = np.linalg.svd(rest.conj().T @ self.N @ rest)
+            room = int(np.clip(np.sum(gains <= RESOLUTION * self._spectrum.uncertainty), 1, room))
             rest = rest @ directions.conj().T
             kernels.append(np.hstack([kernels[-1], rest[:, -room:]]))
             rest = rest[:, :-room]
-        return JordanStructure(basis, N, kernels)
+        return kernels
+
+    def chain(self, top: Array, length: int) -> Array:
+        """The directions of the Jordan chain ``v, N v, N² v, ...`` whose `v` is nearest `top`."""
+        vectors = []
+        for kernel in self.kernels[length:0:-1]:
+            vector = kernel @ (kernel.conj().T @ top)
+            vectors.append(vector / (np.linalg.norm(vector) or 1.0))
+            top = self.N @ vectors[-1]
+        return np.column_stack(vectors)
+
+    def jordan_basis(self) -> Iterator[Array]:
+        """For a real λ, the vectors of a Jordan basis at each height, the chains' tops first."""
+        level = self.kernels[0]
+        for kernel, lower in pairwise(self.kernels[::-1]):
+            images = kernel.T @ self.N @ level
+            known = np.hstack([kernel.T @ lower, images])
+            tops = np.linalg.qr(known, "complete")[0][:, known.shape[1] :]
+            level = kernel @ np.hstack([images, tops])
+            yield level
 
 
 def _schur(A: Array) -> tuple[Array, Array, Array]:

@@ -1,20 +1,20 @@
 """Real invariant subspaces of a constant matrix (appendix A.2)."""
 
-import itertools
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
 from numpy.typing import ArrayLike
 
 from ..._arguments import constant_matrix, count
 from ..._base import Array, InputError, read_only, warn
-from .spectrum import JordanStructure, Spectrum, balancing
+from .spectrum import Cluster, Spectrum, balancing
 
 MAX_CANDIDATES = 20_000
 JORDAN_SPLIT = 1e-6  # Of ‖A‖. Round-off splits a lone Jordan pair by less: about its root.
+DEPENDENT = 1e8  # Unit columns with a larger condition number span their subspace too inexactly.
+
+Parts = list[tuple[Cluster, Array]]  # Vectors of the eigenvalues that a subspace has only in part.
 
 
 class TooManyError(InputError):
@@ -25,7 +25,7 @@ def invariant_subspaces(A: ArrayLike, dim: int) -> list[Array]:
     """List the real invariant subspaces of `A` of the dimension `dim` (A.2, Lemmas 9 and 10).
 
     They come from a reordered real Schur form, which unlike the Jordan form of the appendix can
-    be computed stably. Jordan chains are used only where a repeated eigenvalue is divided.
+    be computed stably.
 
     Returns
     -------
@@ -53,98 +53,74 @@ def invariant_subspaces(A: ArrayLike, dim: int) -> list[Array]:
     A = constant_matrix(A, "A")
     dim, scale = count(dim, "dim", 0, len(A)), balancing(A)
     spectrum = Spectrum(A * scale / scale[:, None], pattern=A)
-    found = sorted(choices(spectrum, dim), key=lambda c: np.sort(c.chosen.real)[::-1].tolist())
+    found = sorted(choices(spectrum, dim), key=lambda c: c.chosen.real[::-1].tolist())
     warn_if_blurred(spectrum)
-    return [read_only(orthonormal_span(scale[:, None] * choice.any_basis())) for choice in found]
+    return [read_only(orthonormal_span(scale[:, None] * choice.basis())) for choice in found]
 
 
-@dataclass(frozen=True)
 class Choice:
-    """The `chosen` eigenvalues, the `others`, and the invariant subspaces that have the chosen.
+    """The invariant subspaces that have so many copies, `taken`, of each of the eigenvalues.
 
-    `whole` is a basis for the eigenvalues that are taken with all their copies. `parts` are the
-    repeated eigenvalues that are taken in part, each with its number of copies. A part is made up
-    of Jordan chains, and each chain follows from its top, for which a few real numbers stand.
+    Attributes
+    ----------
+    chosen, others, slowest
+        The exponents that they have and lack, and the largest real part that the others may have.
+    is_family
+        Whether there are many: an eigenvalue that is taken in part has several eigenvectors.
     """
 
-    chosen: Array
-    others: Array
-    whole: Array
-    parts: list[tuple[JordanStructure, int]]
+    def __init__(self, spectrum: Spectrum, taken: Sequence[int]) -> None:
+        shares = list(zip(spectrum.clusters, taken, strict=True))
+        self.chosen = spectrum.exponents([v for c, k in shares for v in c.values[: k * c.width]])
+        self.others = spectrum.exponents([v for c, k in shares for v in c.values[k * c.width :]])
+        at_worst = spectrum.exponents([c.value + c.spread for c, k in shares if k < c.copies])
+        self.slowest = at_worst.real.max(initial=-np.inf)
+        members = np.any([c.members & (k == c.copies) for c, k in shares], axis=0)
+        self._whole = spectrum.subspace(members)[0]
+        self._divided = [(c, k) for c, k in shares if 0 < k < c.copies]
+        self.is_family = any(c.kernels[1].shape[1] > 1 for c, _ in self._divided)
 
-    @property
-    def is_family(self) -> bool:
-        """Whether there are many such subspaces: a divided eigenvalue has several eigenvectors."""
-        return any(structure.block_counts[0] > 1 for structure, _ in self.parts)
+    def basis(self, parts: Parts | None = None) -> Array:
+        """Real columns that span one of the subspaces: that with these `parts`, or else any."""
+        parts = parts or [(c, c.kernels[-1][:, :k]) for c, k in self._divided]
+        columns = [half for c, part in parts for half in (part.real, part.imag)[: c.width]]
+        return np.hstack([self._whole, *columns])
 
-    def any_basis(self) -> Array:
-        """Real columns that span one of the subspaces, the same on every call."""
-        if not self.parts:
-            return self.whole
-        chains, random = next(self._chains()), np.random.default_rng(0)
-        return self._basis(random.standard_normal(sum(c.shape[2] for c in chains)), chains)
+    def best_basis(self, merit: Callable[[Array], float], aim: Array, effort: int) -> Array:
+        """A member of the family with a large `merit`, from about `effort` random tries.
 
-    def best_basis(self, loss: Callable[[Array], float], aim: Array, effort: int) -> Array:
-        """A member of the family with a small `loss`, after about `effort` tries.
-
-        The search starts from the best of some random tops, and of those nearest the columns `aim`.
+        Each member is made up of Jordan chains. The first ones start near the columns `aim`, and
+        then the best is moved by steps that lengthen while they help, and shorten otherwise.
         """
+        random = np.random.default_rng(0)
 
-        def cost(tops: Array, chains: list[Array]) -> float:
-            basis = self._basis(tops, chains)
-            lengths = np.linalg.norm(basis, axis=0)
-            return loss(basis) if lengths.all() and np.linalg.cond(basis / lengths) < 1e10 else 2.0
+        def draw() -> Parts:
+            chains = []
+            for cluster, copies in self._divided:
+                # Each dimension belongs to a Jordan block, and no chain is longer than its block.
+                counts = np.diff([kernel.shape[1] for kernel in cluster.kernels])
+                blocks = random.choice(np.hstack(list(map(np.arange, counts))), copies, False)
+                for length in np.unique_counts(blocks).counts:
+                    top = aim @ random.standard_normal(aim.shape[1])
+                    chains.append((cluster, cluster.chain(top, length)))
+            return chains
 
-        starts, random = [], np.random.default_rng(0)
-        ways = list(itertools.islice(self._chains(), effort // 4))
-        for chains in ways:
-            aimed, rest = [], aim
-            for chain in chains:  # Each top points along what the earlier chains leave of the aim.
-                reach = chain[:, 0].T @ rest
-                aimed.append(np.linalg.eigh(reach @ reach.T)[1][:, -1])
-                taken = orthonormal_span(chain @ aimed[-1])
-                rest = rest - taken @ (taken.T @ rest)
-            first = np.concatenate(aimed)
-            scattered = random.standard_normal((effort // 4 // len(ways), first.size))
-            starts += [(tops, chains) for tops in (first, *scattered)]
-        tops, chains = min(starts, key=lambda start: cost(*start))
-        simplex = tops + 0.3 * np.eye(tops.size + 1, tops.size, k=-1)
-        options = {"maxfev": effort, "initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-5}
-        best = scipy.optimize.minimize(cost, tops, (chains,), "Nelder-Mead", options=options)
-        return self._basis(best.x, chains)
+        def score(chains: Parts) -> float:
+            basis = self.basis(chains)
+            return merit(basis) if np.linalg.cond(basis) < DEPENDENT else -2.0
 
-    def _chains(self) -> Iterator[list[Array]]:
-        """Every way to make up the parts. Each chain is an array: times its top, it is columns."""
-        ways = [
-            [[(part, length) for length in lengths] for lengths in _lengths(part, copies)]
-            for part, copies in self.parts
-        ]
-        return ([_chain(*c) for c in itertools.chain(*way)] for way in itertools.product(*ways))
-
-    def _basis(self, tops: Array, chains: list[Array]) -> Array:
-        columns = [self.whole]
-        for chain in chains:
-            columns.append(chain @ tops[: chain.shape[2]])
-            tops = tops[chain.shape[2] :]
-        return np.hstack(columns)
-
-
-def _chain(part: JordanStructure, length: int) -> Array:
-    """The real vectors of a Jordan chain (axis 1) as a linear function of its top (axis 2)."""
-    chain = np.stack([part.basis @ v for v in part.chain(part.kernels[length], length)], axis=1)
-    if np.iscomplexobj(chain):
-        return np.block([[chain.real, -chain.imag], [chain.imag, chain.real]])
-    return chain
-
-
-def _lengths(part: JordanStructure, total: int, start: tuple[int, ...] = ()) -> Iterator[tuple]:
-    """Falling lengths of chains that add up to `total` and fit into the Jordan blocks."""
-    if total == 0:
-        yield start
-        return
-    block = int(np.sum(part.block_counts > len(start)))
-    for length in range(1, min(total, block, *start[-1:]) + 1):
-        yield from _lengths(part, total - length, (*start, length))
+        best = max((draw() for _ in range(effort // 4)), key=score)
+        highest, step = score(best), 0.3
+        while (effort := effort - 1) and step > 1e-4:
+            moves = step * random.standard_normal((len(best), len(aim)))
+            tried = [
+                (cluster, cluster.chain(chain[:, 0] + move, chain.shape[1]))
+                for (cluster, chain), move in zip(best, moves, strict=True)
+            ]
+            if (value := score(tried)) > highest:
+                best, highest, step = tried, value, min(2 * step, 1.0)
+            step *= 0.92
+        return self.basis(best)
 
 
 def choices(spectrum: Spectrum, dim: int) -> list[Choice]:
@@ -167,33 +143,18 @@ def choices(spectrum: Spectrum, dim: int) -> list[Choice]:
                 f"There are more than {MAX_CANDIDATES:,} candidate subspaces, which is the limit: "
                 "reduce the model, or split it into smaller systems."
             )
-
-    structures = {i: spectrum.jordan_structure(c) for i, c in enumerate(clusters) if c.copies > 1}
-    # For each eigenvalue: its cluster, and which copy of it it is.
-    values = np.concatenate([cluster.values for cluster in clusters])
-    owner = np.repeat(np.arange(len(clusters)), [c.copies * c.width for c in clusters])
-    copy = np.concatenate([np.arange(c.copies).repeat(c.width) for c in clusters])
-    members, copies = np.array([c.members for c in clusters]), [c.copies for c in clusters]
-    found = []
-    for taken in np.array([taken for taken, _ in selections]):
-        chosen = copy < taken[owner]
-        whole = spectrum.subspace(members[taken == copies].any(axis=0))[0]
-        parts = [(s, int(taken[i])) for i, s in structures.items() if 0 < taken[i] < copies[i]]
-        found.append(Choice(values[chosen], values[~chosen], whole, parts))
-    return found
+    return [Choice(spectrum, taken) for taken, _ in selections]
 
 
 def warn_if_blurred(spectrum: Spectrum) -> None:
     """Tell the caller of distinct eigenvalues that round-off makes pass for one."""
-    worst = max(spectrum.clusters, key=lambda cluster: max(cluster.blur, cluster.spread))
-    width = max(worst.blur, worst.spread)
-    if worst.blur or width > JORDAN_SPLIT * np.linalg.norm(spectrum.T):
-        value = worst.value if worst.value.imag else worst.value.real
+    worst = max(spectrum.clusters, key=lambda cluster: cluster.spread)
+    if worst.is_blurred or worst.spread > JORDAN_SPLIT * np.linalg.norm(spectrum.A):
         warn(
-            f"{worst.copies} eigenvalues within {width:.1e} of {value:.6g} seem distinct, but are "
-            "so strongly coupled that round-off cannot tell them apart. They count as one repeated "
-            "eigenvalue, so the list may lack some subspaces. Move them further apart, or use "
-            "coordinates in which the matrix is triangular."
+            f"{worst.copies} eigenvalues within {worst.spread:.1e} of {worst.value:.6g} seem "
+            "distinct, but are so strongly coupled that round-off cannot tell them apart. They "
+            "count as one repeated eigenvalue, so the list may lack some subspaces. Move them "
+            "further apart, or use coordinates in which the matrix is triangular."
         )
 
 

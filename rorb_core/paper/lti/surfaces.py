@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..._arguments import constant_matrix, positive, vector, weight
 from ..._base import ROUND_OFF, Array, DesignError, InputError, Result, describe, html_table
-from .spectrum import RESOLUTION, Spectrum, balancing, sort_exponents
+from .spectrum import RESOLUTION, Spectrum, balancing
 from .subspaces import Choice, choices, orthonormal_span, warn_if_blurred
 
 LEAST_MARGIN = 1e-9  # A smaller margin, in balanced units, cannot be told from 0.
@@ -166,10 +166,10 @@ class LTISurface(Surface):
         Q = weight(constant_matrix(Q, "Q", len(self.S)), "Q", "definite")
         if self.margin == 0:
             raise DesignError("S B is singular, so no input steers σ: take an admissible surface.")
-        if slowest(self.removed) >= -RESOLUTION * ROUND_OFF * np.linalg.norm(self.A_sigma):
+        if self.removed[-1].real >= -RESOLUTION * ROUND_OFF * np.linalg.norm(self.A_sigma):
             raise DesignError(
                 "Proposition 1 needs a stable A_sigma, but this one has an eigenvalue with real "
-                f"part {slowest(self.removed):.3g}: choose a K that makes A + B K stable."
+                f"part {self.removed[-1].real:.3g}: choose a K that makes A + B K stable."
             )
         P = scipy.linalg.solve_continuous_lyapunov(self.A_sigma.T, -Q)
         least, largest = np.linalg.eigvalsh(P)[[0, -1]]
@@ -215,16 +215,16 @@ def lti_surfaces(A: ArrayLike, B: ArrayLike, K: ArrayLike) -> Surfaces[LTISurfac
     resolution = RESOLUTION * spectrum.uncertainty
 
     surfaces, inputs, balanced_inputs = [], orthonormal_span(B), orthonormal(balanced_B)
-    spans = best_rows(found, np.diag(1 / scale)[None], inputs[None])
+    spans = best_rows(found, np.diag(1 / scale)[None], inputs)
     for choice, rows in zip(found, spans, strict=True):
         S, margin = oriented(rows / scale, B), 0.0
         if abs(signed_margin(rows, balanced_inputs)) > LEAST_MARGIN:
             margin = float(np.clip(abs(signed_margin(S, inputs)), TINY, 1.0))
         surface = LTISurface(
-            exponents=sort_exponents(choice.others),
-            removed=sort_exponents(choice.chosen),
+            exponents=choice.others,
+            removed=choice.chosen,
             margin=margin,
-            admissible=margin > 0 and slowest(at_worst(choice.others, spectrum)) < -resolution,
+            admissible=bool(margin > 0 and choice.slowest < -resolution),
             is_family=choice.is_family,
             S=S,
             A_sigma=S @ closed_loop @ S.T,
@@ -267,15 +267,14 @@ def best_rows(found: list[Choice], frames: Array, inputs: Array) -> list[Array]:
     The margin is that of ``rows @ frames[k]`` against ``inputs[k]``, at its worst `k`.
     """
 
-    def loss(basis: Array) -> float:
+    def margin(basis: Array) -> float:
         margins = signed_margin(basis.T @ frames, inputs)
-        return -max(margins.min(), -margins.max())  # Positive if det(S B) changes sign.
+        return max(margins.min(), -margins.max())  # Negative if det(S B) changes sign.
 
     # The margin is tried 400 times for one family, and about 4000 times for all. Found by trial.
     effort = min(max(4000 // (sum(choice.is_family for choice in found) or 1), 8), 400)
     aim = np.hstack(list(frames @ inputs))
-    bases = (c.best_basis(loss, aim, effort) if c.is_family else c.any_basis() for c in found)
-    return [basis.T for basis in bases]
+    return [(c.best_basis(margin, aim, effort) if c.is_family else c.basis()).T for c in found]
 
 
 def oriented(rows: Array, B: Array) -> Array:
@@ -285,24 +284,11 @@ def oriented(rows: Array, B: Array) -> Array:
     return S
 
 
-def at_worst(values: Array, spectrum: Spectrum) -> Array:
-    """Some eigenvalues, each moved as far to the right as the copies in its cluster may lie."""
-    for cluster in spectrum.clusters:
-        if doubt := max(cluster.blur, cluster.spread):
-            values = values + doubt * np.isin(values, cluster.values)
-    return values
-
-
-def slowest(exponents: Array) -> float:
-    """The largest real part; minus infinity if there is no exponent."""
-    return float(exponents.real.max(initial=-np.inf))
-
-
 def ranked(surfaces: list[SurfaceType], resolution: float) -> Surfaces[SurfaceType]:
     """Admissible first, then by slowest exponent, and within `resolution` of that by margin."""
-    entries, level = [], -np.inf
-    for surface in sorted(surfaces, key=lambda surface: slowest(surface.exponents)):
-        if slowest(surface.exponents) > level + resolution:
-            level = slowest(surface.exponents)
-        entries.append(((not surface.admissible, level, -surface.margin), surface))
-    return Surfaces(surface for _, surface in sorted(entries, key=lambda entry: entry[0]))
+    slowest = {surface: surface.exponents.real.max(initial=-np.inf) for surface in surfaces}
+    rates = np.sort(list(slowest.values()))
+    gaps = rates[:-1][rates[1:] > rates[:-1] + resolution]
+    return Surfaces(
+        sorted(surfaces, key=lambda s: (not s.admissible, gaps.searchsorted(slowest[s]), -s.margin))
+    )

@@ -4,14 +4,13 @@ Each public call checks its arguments in `problem`, and fits them with `polynomi
 
 - Section 4: `transition` gives Ψ(t, 0) as a product of short steps, and `multipliers` the
   eigenvalues of that product.
-- Section 4.1: `modes` takes their real logarithm, `factorization` writes that as `L`, `F` and `Y`,
-  and `accuracy` says how far to trust them. `boundary_value` is the other route of A.3.
+- Section 4.1: `modes` takes their real logarithm and says how far to trust it, and `factorization`
+  writes it as `L`, `F` and `Y`.
 - Section 4.2: `surfaces` chooses among the modes.
 - The nominal feedback: `riccati` hands the steps of its Hamiltonian system to `doubling`.
 """
 
-from .boundary_value import floquet_bvp
-from .factorization import floquet
+from .factorization import floquet, floquet_bvp
 from .riccati import periodic_lyapunov, periodic_riccati
 from .surfaces import periodic_surfaces
 

@@ -1,22 +1,28 @@
-"""The real Floquet-Lyapunov factorization (Theorem 1 and Lemma 4)."""
+"""The real Floquet-Lyapunov factorization (Theorem 1, Lemma 4), by either route of A.3."""
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, Self
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import ArrayLike
+from scipy.integrate import solve_bvp
 
-from ..._base import Array, DesignError, MatrixLike, Result
+from ..._arguments import constant_matrix, positive
+from ..._base import Array, DesignError, InputError, MatrixLike, Result, Sampler
 from ..._table import TimeFunction
-from ..lti.spectrum import JordanStructure
-from .accuracy import Exponents, checked_exponents, factorization_error
-from .modes import Modes, exponentials
-from .multipliers import Group, multipliers_of, product
+from .modes import Exponents, Modes, checked_exponents, exponentials, factorization_error
+from .multipliers import multipliers_of, running_products, split
 from .problem import TOLERANCE, Problem
 from .transition import Flow
 
 WORST_CASE = 30.0  # F and L were seen to miss by up to 17 times their likely error.
+MAX_STATES = 6  # The collocation's Jacobian grows with the fourth power.
+MAX_MESHES = 80  # A problem that is solved at all was seen to need a few dozen.
+
+_NOT_SOLVED = (
+    "The boundary-value problem was not solved: give a nearer guess for F or a larger tolerance. "
+    "Where A jumps or a multiplier repeats, use floquet."
+)
 
 
 class Floquet(Result):
@@ -146,38 +152,36 @@ def floquet(
 
 def exponents_of(problem: Problem, name: str = "A") -> Exponents:
     """The exponents alone, which can be right where `L` is ill-conditioned. They never warn."""
-    return checked_exponents(Modes(Flow(problem, problem.A, name)))
+    flow = Flow(problem, problem.A, name)
+    return checked_exponents(flow, split(flow.factors, flow.error, flow.jump))
 
 
 def from_modes(modes: Modes) -> Floquet:
     """Write the modes as the paper's ``(L, F, Y)``."""
-    flow, period, exponents = modes.flow, modes.flow.period, checked_exponents(modes)
-    error = factorization_error(modes, exponents)
+    flow, exponents, error = modes.flow, modes.exponents, factorization_error(modes)
     flow.tolerance.check(max(exponents.alarm, error), "the factorization")
 
     # Theorem 1. In the coordinates in which L(0) = I, the modes' changes of sign are Y.
     start = flow.scale[:, None] * modes.frames[0]
     inverse = np.linalg.inv(modes.frames[0]) / flow.scale
-    cycles, turn, Y = 2, np.zeros_like(start), (start * modes.signs) @ inverse
 
     # Lemma 4. If those signs have a real logarithm too, F takes it over, and L repeats after T.
-    turns = list(map(_half_turn, modes.groups, modes.bases))
-    if all(block is not None for block in turns):
-        cycles, turn, Y = 1, scipy.linalg.block_diag(*turns) / period, np.eye(len(start))
+    turn = _half_turn(modes) / flow.period
+    cycles = 1 if turn.any() or modes.signs.min() > 0 else 2
 
-    monodromy, power = product(flow.factors)
-    monodromy = monodromy if flow.jump is None else flow.jump.matrix @ monodromy
+    products, powers = running_products(flow.factors)
+    monodromy = products[-1] if flow.jump is None else flow.jump.matrix @ products[-1]
     with np.errstate(over="ignore"):
-        monodromy = np.ldexp(flow.scale[:, None] * monodromy / flow.scale, power)
+        monodromy = np.ldexp(flow.scale[:, None] * monodromy / flow.scale, powers[-1])
     return Floquet(
-        period=period,
+        period=flow.period,
         exponents=exponents.values,
-        multipliers=multipliers_of(exponents.values, period),
+        multipliers=multipliers_of(exponents.values, flow.period),
         cycles=cycles,
         monodromy=monodromy,
-        error=max(WORST_CASE * error, exponents.error, exponents.spread),
+        error=max(WORST_CASE * error, exponents.error),
         _F=start @ (modes.F + turn) @ inverse,
-        _Y=Y,
+        _Y=np.eye(len(start)) if cycles == 1 else (start * modes.signs) @ inverse,
         _L=flow.function(partial(_L, modes, turn, inverse), cycles),
     )
 
@@ -188,32 +192,110 @@ def _L(modes: Modes, turn: Array, inverse: Array, times: Array) -> Array:
     return (U @ exponentials(-turn, times) if turn.any() else U) @ inverse
 
 
-def _half_turn(group: Group, basis: Array) -> Array | None:
-    """A real logarithm of the signs that commutes with the rest, in the modes' `basis`.
+def _half_turn(modes: Modes) -> Array:
+    """A real logarithm of the modes' signs that commutes with their `F`, or 0 if there is none.
 
     A change of sign in a plane is also half a turn. By Lemma 4, such planes exist just if the
-    Jordan blocks of each negative multiplier come in equal pairs; else the result is None.
+    Jordan blocks of each negative multiplier come in equal pairs. Each chain then turns toward its
+    partner, which is the next one.
     """
-    turn = np.zeros_like(basis)
-    structures = [group.spectrum.jordan_structure(c) for c in group.clusters if c.is_negative]
-    if any((structure.block_counts % 2).any() for structure in structures):
-        return None
-    if structures:
-        first, second = np.concatenate([_paired_chains(s) for s in structures], axis=2)
-        # A quarter turn takes each chain to its partner, and the partner to minus the chain.
-        size = 2 * first.shape[1]
-        flipping = basis[:, -size:].T
-        before, after = np.hstack([first, second]), np.hstack([second, -first])
-        turn[-size:, -size:] = np.pi * flipping @ after @ np.linalg.inv(flipping @ before)
+    turn, flips = np.zeros_like(modes.F), modes.signs < 0
+    negative = [(g, c) for g in modes.groups for c in g.clusters if c.is_negative]
+    levels = [g.bases[0] @ level for g, c in negative for level in c.jordan_basis()]
+    if levels and all(level.shape[1] % 2 == 0 for level in levels):
+        basis = np.linalg.solve(modes.frames[0], np.hstack(levels))[flips]
+        in_planes = np.kron(np.eye(len(basis) // 2), [[0, -np.pi], [np.pi, 0]])
+        turn[np.ix_(flips, flips)] = basis @ in_planes @ np.linalg.inv(basis)
     return turn
 
 
-def _paired_chains(structure: JordanStructure) -> Array:
-    """A Jordan basis in two halves, such that chains of equal length face each other."""
-    chains: list[list[Array]] = []
-    for length in range(len(structure.kernels) - 1, 0, -1):
-        kernel = structure.kernels[length]
-        known = np.column_stack([structure.kernels[length - 1], *(c[-length] for c in chains)])
-        tops = kernel @ np.linalg.qr(kernel.T @ known, "complete")[0][:, known.shape[1] :]
-        chains += [structure.chain(top, length) for top in tops.T]
-    return structure.basis @ np.array([np.vstack(chains[0::2]).T, np.vstack(chains[1::2]).T])
+class BoundaryValueFactorization(Result):
+    """A factorization ``Ψ(t, 0) = L(t) exp(F t)`` with ``L(t + T) = L(t) Y``.
+
+    Attributes
+    ----------
+    F, Y : ndarray
+    residual : float
+        The largest relative residual of ``L' = A L - L F`` on the collocation mesh.
+    L : callable
+        ``L(t)``, for any time or array of times.
+    """
+
+    F: Array
+    Y: Array
+    residual: float
+    L: TimeFunction
+
+
+def floquet_bvp(
+    A: MatrixLike, period: float, F: ArrayLike | None = None, *, tolerance: float = TOLERANCE
+) -> BoundaryValueFactorization:
+    """Solve ``L' = A L - L F``, ``L(0) = I``, ``L(T) = Y`` for `L` and `F` (A.3, Corollary 2).
+
+    This is a cross-check on `floquet`, by SciPy's collocation, with no monodromy matrix and no
+    logarithm. It is slower, and needs a continuous `A`. The problem has to be told `Y`, which it
+    takes from `floquet`, and Newton's method has to start near one of its many solutions.
+
+    Parameters
+    ----------
+    A, period
+        As for `floquet`, with at most six states.
+    F : array_like, shape (n, n), optional
+        A first guess, which is tried with ``L(t) = I``. By default the start is the
+        factorization of `floquet`, spoilt by one percent.
+    tolerance : float, optional
+        The residual at which the mesh is fine enough.
+
+    Raises
+    ------
+    DesignError
+        If Newton's method does not converge.
+
+    Examples
+    --------
+    >>> def A(t):
+    ...     return [[0, 1], [-2 - np.cos(2 * np.pi * t), -3]]
+    >>> found = floquet_bvp(A, period=1, F=[[0, 1], [-2, -3]])
+    >>> np.allclose(found.F, floquet(A, period=1).F, rtol=0, atol=1e-8)
+    True
+    """
+    problem, tolerance = Problem(A, period, tolerance=1.0), positive(tolerance, "tolerance")
+    period, n = problem.period, problem.n
+    if n > MAX_STATES:
+        raise InputError(f"A has {n} states, and this route takes {MAX_STATES}: use floquet.")
+    direct, identity = floquet(A, period, tolerance=1.0), np.eye(n)
+    phases = np.linspace(0, 1, 101)  # Time is counted in periods.
+    if F is None:
+        F, L = 0.99 * direct.F, 0.99 * direct.L(phases * period)
+    else:
+        F, L = constant_matrix(F, "F", n), np.tile(identity, (len(phases), 1, 1))
+
+    @lru_cache(maxsize=4)  # Newton's method asks for the same mesh many times.
+    def on_mesh(phases: bytes) -> Array:
+        if on_mesh.cache_info().misses > MAX_MESHES:
+            raise DesignError(_NOT_SOLVED)
+        return period * problem.A(np.frombuffer(phases) * period)
+
+    def rate(phases: Array, entries: Array, unknowns: Array) -> Array:
+        L = entries.T.reshape(-1, n, n)
+        change = on_mesh(phases.tobytes()) @ L - L @ unknowns.reshape(n, n)
+        return change.reshape(-1, n * n).T
+
+    def boundary(first: Array, last: Array, _: Array) -> Array:
+        return np.concatenate([first - identity.ravel(), last - direct.Y.ravel()])
+
+    with np.errstate(all="ignore"):
+        guess = L.reshape(-1, n * n).T, period * F.ravel()
+        found = solve_bvp(rate, boundary, phases, *guess, tol=tolerance, max_nodes=40_000 // n)
+    if not found.success:
+        raise DesignError(f"{_NOT_SOLVED} The residual is {found.rms_residuals.max():.1e}.")
+    function = TimeFunction(partial(_continued, found.sol, direct.Y, period), (0.0, 2 * period))
+    residual = float(found.rms_residuals.max())
+    return BoundaryValueFactorization(found.p.reshape(n, n) / period, direct.Y, residual, function)
+
+
+def _continued(spline: Sampler, Y: Array, period: float, times: Array) -> Array:
+    """`L` on two periods, from the `spline` of its entries on the first."""
+    later = times >= period
+    L = spline(times / period - later).T.reshape(-1, *Y.shape)
+    return np.where(later[:, None, None], L @ Y, L)

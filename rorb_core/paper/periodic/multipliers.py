@@ -6,7 +6,6 @@ the same is done to both, until the eigenvalues in each group are of like size. 
 product's last factor. If it is singular, the zero eigenvalues are split off first.
 """
 
-from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from scipy.linalg import lapack
 
 from ..._base import ROUND_OFF, Array
 from ..lti.spectrum import Cluster, Spectrum, balancing, sort_exponents
+from ..lti.subspaces import orthonormal_span
 
 SPREAD = 100.0  # The largest ratio of moduli within one group, which costs the least two digits.
 SHEAR = 30.0  # The most that a group's product may exceed its multipliers. Found by trial.
@@ -31,54 +31,45 @@ class Jump(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Array) -> "Jump":
-        return cls(matrix, _image(matrix, np.eye(len(matrix)))[0])
+        return cls(matrix, _rank(matrix, np.eye(len(matrix))))
 
 
-@dataclass(frozen=True)
 class Group:
     """Multipliers of like size, with their invariant subspace at the start of every factor.
 
-    If they are zero, the monodromy is nilpotent and ``2**power`` is the least gain of the factors
-    before the jump.
+    Attributes
+    ----------
+    bases, factors
+        A basis of the subspace for each factor, and the factors in those bases.
+    error, lean
+        The sum of the factors' relative errors, and how much the subspace's lean toward the other
+        groups' magnifies that.
+    products, powers
+        The product of the factors before each one, as a matrix times a power of two.
+    monodromy, power, moduli
+        The same for all the factors, and the moduli of that matrix's eigenvalues, largest first.
     """
 
-    bases: Array  # A basis of the subspace for each factor.
-    factors: Array  # The factors in those bases.
-    monodromy: Array  # Their product, over 2**power.
-    power: int
-    error: float  # The sum of the factors' relative errors.
-    lean: float  # How much the subspace's lean toward the other groups' magnifies that.
-    is_zero: bool = False
+    def __init__(self, bases: Array, factors: Array, error: float, lean: float) -> None:
+        self.bases, self.factors, self.error, self.lean = bases, factors, error, lean
+        products, powers = running_products(factors)
+        self.products, self.powers = products[:-1], powers[:-1]
+        self.monodromy, self.power = products[-1], powers[-1]
+        self.moduli = np.sort(abs(np.linalg.eigvals(self.monodromy)))[::-1]
 
-    def restricted(self, part: Array, miss: float, lean: float) -> "Group":
-        """The same on the subspace with the orthonormal bases `part`, which is off by `miss`."""
-        factors, lean = np.roll(part, -1, axis=0).mT @ self.factors @ part, max(lean, self.lean)
-        return Group(self.bases @ part, factors, *product(factors), self.error + miss, lean)
-
-    def as_zero(self, monodromy: Array) -> "Group":
-        """The same, marked as the group of the zero multipliers."""
-        power = -product(np.linalg.inv(self.factors[:-1]).mT)[1]
-        return replace(self, monodromy=monodromy, power=power, is_zero=True)
-
-    @cached_property
-    def moduli(self) -> Array:
-        """Those of the scaled monodromy's eigenvalues, the largest first."""
-        return np.sort(abs(np.linalg.eigvals(self.monodromy)))[::-1]
-
-    @cached_property
-    def transitions(self) -> tuple[Array, Array]:
-        """The running products up to the start of each step."""
-        identity = np.eye(len(self.monodromy))[None]
-        return running_products(np.concatenate([identity, self.factors[:-1]]))
+    @property
+    def is_zero(self) -> bool:
+        """Whether the multipliers are zero, as a singular jump leaves some."""
+        return self.moduli[0] == 0
 
     @cached_property
     def uncertainty(self) -> float:
         """The error in the scaled monodromy: that of a factor, magnified by all the others."""
         if len(self.monodromy) == 1:
-            return self.error * abs(self.monodromy.item())
-        (before, early), (after, late) = self.transitions, running_products(self.factors[::-1].mT)
-        sizes = (abs(after[::-1].mT) @ abs(before)).max(axis=(1, 2))
-        powers = np.minimum(early + late[::-1] - self.power, 1000)
+            return self.error * self.moduli[0]
+        after, late = running_products(self.factors[::-1].mT)
+        sizes = (abs(after[:0:-1].mT) @ abs(self.products)).max(axis=(1, 2))
+        powers = np.minimum(self.powers + late[:0:-1] - self.power, 1000)
         return self.error * float(np.ldexp(sizes, powers).max())
 
     @cached_property
@@ -93,11 +84,12 @@ class Group:
         return [] if self.is_zero else self.spectrum.clusters
 
     def logarithms(self) -> Array:
-        """The principal logarithms of the multipliers."""
+        """The principal logarithms of the multipliers. Those that are repeated are their mean."""
         if self.is_zero:
             return np.full(len(self.monodromy), -np.inf + 0j)
-        with np.errstate(divide="ignore"):
-            return np.log(self.spectrum.best_values()) + self.power * np.log(2)
+        computed = self.spectrum.eigenvalues
+        values = [computed[c.members] if c.is_blurred else c.values for c in self.clusters]
+        return np.log(np.concatenate(values, dtype=complex)) + self.power * np.log(2)
 
 
 def split(factors: Array, error: float, jump: Jump | None = None) -> list[Group]:
@@ -107,15 +99,12 @@ def split(factors: Array, error: float, jump: Jump | None = None) -> list[Group]
     """
     every = factors if jump is None else np.concatenate([factors, jump.matrix[None]])
     bases = np.broadcast_to(np.eye(every.shape[1]), every.shape)
-    pending = [Group(bases, every, *product(every), error + STEP_ERROR * len(every), 1.0)]
-    groups: list[Group] = []
-    if jump is not None and jump.rank < every.shape[1]:
-        pending, groups = _without_zeros(pending[0], jump)
+    whole = Group(bases, every, error + STEP_ERROR * len(every), 1.0)
+    pending = _without_zeros(whole, jump) if jump and jump.rank < every.shape[1] else [whole]
+    groups = []
     while pending:
         group = _unsheared(pending.pop())
-        if jump is not None and group.moduli[0] == 0:
-            groups.append(group.as_zero(group.monodromy))
-        elif group.moduli[0] <= SPREAD * group.moduli[-1]:
+        if group.moduli[0] <= SPREAD * group.moduli[-1]:
             groups.append(group)
         else:
             pending += _halves(group)
@@ -143,15 +132,28 @@ def _halves(group: Group) -> list[Group]:
     moduli = np.maximum(group.moduli, VISIBLE * group.moduli[0])
     size = int(np.argmax(moduli[:-1] / moduli[1:])) + 1
     threshold = np.sqrt(moduli[size - 1] * moduli[size])
-
-    # The large multipliers' subspace attracts forward in time. That of the small ones is
-    # orthogonal to the subspace that attracts under the transposed factors, backward in time.
     forward, large_miss = _attractor(group.factors, group.monodromy, threshold, size)
     backward, small_miss = _attractor(group.factors[::-1].mT, group.monodromy.T, threshold, size)
-    large = forward[:, :, :size]
-    left, small = np.split(np.roll(backward[::-1], 1, axis=0), [size], axis=2)
-    lean = _lean(left, large)
-    return [group.restricted(large, large_miss, lean), group.restricted(small, small_miss, lean)]
+    return _cut(group, forward, np.roll(backward[::-1], 1, axis=0), size, (large_miss, small_miss))
+
+
+def _cut(
+    group: Group, forward: Array, backward: Array, size: int, misses: tuple[float, float]
+) -> list[Group]:
+    """The `size` large multipliers of `group` and its small ones, unless there are none.
+
+    The large ones' subspace attracts forward in time. That of the small ones is orthogonal to the
+    subspace that attracts under the transposed factors, backward in time. Those two are the first
+    columns of the orthogonal frames `forward` and `backward`, but for the angles `misses`.
+    """
+    large, (left, small) = forward[:, :, :size], np.split(backward, [size], axis=2)
+    cosines = np.linalg.svd((left.mT @ large)[:: len(large) // 8 + 1], compute_uv=False)
+    lean, groups = max(1 / max(cosines.min(initial=1), VISIBLE), group.lean), []
+    for part, miss in zip((large, small), misses, strict=True):
+        if part.size:
+            factors = np.roll(part, -1, axis=0).mT @ group.factors @ part
+            groups.append(Group(group.bases @ part, factors, group.error + miss, lean))
+    return groups
 
 
 def _attractor(factors: Array, monodromy: Array, above: float, size: int) -> tuple[Array, float]:
@@ -170,12 +172,6 @@ def _attractor(factors: Array, monodromy: Array, above: float, size: int) -> tup
         frame, before = frames[-1], miss
 
 
-def _lean(left: Array, right: Array) -> float:
-    """The secant of the widest angle between left and right subspaces, at some of the steps."""
-    cosines = np.linalg.svd((left.mT @ right)[:: len(right) // 8 + 1], compute_uv=False)
-    return 1 / max(cosines.min(), VISIBLE)
-
-
 def _unsheared(group: Group) -> Group:
     """If its product far exceeds its multipliers, the group in bases that keep it moderate.
 
@@ -189,56 +185,37 @@ def _unsheared(group: Group) -> Group:
     frames = _carried(group.factors, scipy.linalg.schur(group.monodromy)[1])[:-1]
     factors = np.roll(frames, -1, axis=0).mT @ group.factors @ frames
     factors[:-1] = np.triu(factors[:-1])
-    scale = balancing(product(factors)[0])
+    scale = balancing(running_products(factors)[0][-1])
     factors, error = factors * scale / scale[:, None], group.error * scale.max() / scale.min()
-    return Group(group.bases @ (frames * scale), factors, *product(factors), error, group.lean)
+    return Group(group.bases @ (frames * scale), factors, error, group.lean)
 
 
-def _without_zeros(whole: Group, jump: Jump) -> tuple[list[Group], list[Group]]:
-    """Cut `whole` like `_halves`, into the multipliers that are not zero, if any, and the rest."""
-    factors = whole.factors[:-1]
-    forward, ranks = _survivors(factors, jump.matrix, [jump.rank])
-    backward, size = _survivors(factors[::-1].mT, jump.matrix.T, ranks)[0][::-1], ranks[-1]
-    large, (left, small) = forward[:, :, :size], np.split(backward, [size], axis=2)
-    lean = _lean(left, large) if size else 1.0
-    zero = whole.restricted(small, 0.0, lean)
+def _without_zeros(whole: Group, jump: Jump) -> list[Group]:
+    """Cut `whole` like `_halves`, into the multipliers that are not zero, if any, and the rest.
+
+    The subspace of the first is the range of the monodromy's powers. That shrinks with each
+    period, until the jump annihilates no more of it.
+    """
+    factors, (J, rank), size = whole.factors[:-1], jump, len(jump.matrix)
+    forward = backward = np.eye(size)[None]
+    while rank < size:
+        alive = np.arange(len(J)) < size
+        forward = _carried(factors, orthonormal_span(J @ forward[-1] * alive))
+        backward = _carried(factors[::-1].mT, orthonormal_span(J.T @ backward[-1] * alive))
+        size, rank = rank, _rank(J, forward[-1, :, :rank]) if rank else 0
+    *others, zero = _cut(whole, forward, backward[::-1], size, (0.0, 0.0))
+    zero.moduli[:] = 0
     # If the first jump annihilates all that ever is, the product there is only round-off.
-    zero = zero.as_zero(zero.monodromy * (size < jump.rank))
-    return [whole.restricted(large, 0.0, lean)] if size else [], [zero]
+    zero.monodromy *= size < jump.rank
+    return [*others, zero]
 
 
-def _survivors(factors: Array, jump: Array, known: list[int]) -> tuple[Array, list[int]]:
-    """The subspace of the multipliers that are not zero, for `factors` and then a singular `jump`.
-
-    It is the range of the monodromy's powers. That shrinks with each period until the jump
-    annihilates no more of it, and its first dimensions may be `known`. Returns an orthogonal matrix
-    for each end of a step, whose first columns span the subspace, and all the dimensions.
-    """
-    n = len(jump)
-    frames, ranks = np.eye(n)[None], [n]
-    while ranks[-1]:
-        before = frames[-1, :, : ranks[-1]]
-        rank, directions = _image(jump, before)
-        if len(ranks) <= len(known) and rank != known[len(ranks) - 1]:
-            # A row or a column is round-off as a whole, and must not be scaled up.
-            rank, directions = known[len(ranks) - 1], np.linalg.svd(jump @ before)[0]
-        if rank == ranks[-1]:
-            break
-        frames = _carried(factors, np.linalg.qr(directions[:, :rank], "complete")[0])
-        ranks.append(rank)
-    return frames, [*ranks[1:], ranks[-1]]
-
-
-def _image(jump: Array, basis: Array) -> tuple[int, Array]:
-    """The rank of ``jump @ basis``, and directions of which so many span its range.
-
-    Each row and column is measured against its own round-off, so a small one is not taken for 0.
-    """
+def _rank(jump: Array, basis: Array) -> int:
+    """The rank of ``jump @ basis``, with each row and column measured against its own round-off."""
     bound = abs(jump) @ abs(basis)
     rows = bound.max(axis=1, keepdims=True) + 1e-300
     columns = (bound / rows).max(axis=0) + 1e-300
-    directions, gains, _ = np.linalg.svd(jump @ basis / rows / columns)
-    return int(np.sum(gains > ROUND_OFF)), rows * directions
+    return int(np.linalg.matrix_rank(jump @ basis / rows / columns, ROUND_OFF))
 
 
 def _carried(factors: Array, frame: Array) -> Array:
@@ -254,19 +231,14 @@ def _carried(factors: Array, frame: Array) -> Array:
 
 
 def running_products(factors: Array) -> tuple[Array, Array]:
-    """``factors[k] @ ... @ factors[0]`` for each `k`, as a matrix times a power of two."""
-    products, powers = factors.copy(), np.zeros(len(factors), dtype=int)
+    """``I, factors[0], factors[1] @ factors[0], ...``, each as a matrix times a power of two."""
+    products = np.concatenate([np.eye(factors.shape[1])[None], factors])
+    powers = np.zeros(len(products), dtype=int)
     stride = 1
-    while stride < len(factors):
+    while stride < len(products):
         longer = products[stride:] @ products[:-stride]
         gained = np.frexp(abs(longer).max(axis=(1, 2)))[1]  # It brings the largest entry near 1.
         products[stride:] = np.ldexp(longer, -gained[:, None, None])
         powers[stride:] = powers[stride:] + powers[:-stride] + gained
         stride *= 2
     return products, powers
-
-
-def product(factors: Array) -> tuple[Array, int]:
-    """The last of the running products."""
-    products, powers = running_products(factors)
-    return products[-1].copy(), int(powers[-1])

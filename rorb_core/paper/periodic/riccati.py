@@ -20,9 +20,8 @@ from ..._base import (
 )
 from ..._table import INSET, Table, TimeFunction
 from ..lti.spectrum import balancing, power_of_two
-from .accuracy import checked_exponents, group_exponents
 from .doubling import Cost, solve_from_identity, solve_from_zero
-from .modes import Modes, ModeSpectrum
+from .modes import Modes, ModeSpectrum, group_exponents
 from .multipliers import multipliers_of, split
 from .polynomials import column_sizes, fit
 from .problem import TOLERANCE, Problem
@@ -259,7 +258,6 @@ def _check_solvable(problem: Problem, G: Sampler, Q: Sampler, Q_jump: Array) -> 
     """Raise the reason, if there is one, why no stabilizing solution exists (the Hautus test)."""
     try:
         modes = Modes(flow := Flow(problem, problem.A, "A"))
-        checked_exponents(modes)  # only to hear of a refusal
     except DesignError:  # The open loop's modes may be lost where the closed loop's are not.
         return
     # The middles of up to 200 steps, an even grid that is finer than any pulse, and the end.
@@ -292,8 +290,7 @@ def _unseen(modes: Modes, times: Array, weights: Array, left: bool) -> Iterator[
     units = np.maximum(own, 1e-12 * own.max()) if own.any() else 1.0
     for cluster in spectrum.clusters:
         if (rate := spectrum.exponents(np.array([cluster.value]))[0].real) >= -neutral:
-            structure = spectrum.jordan_structure(cluster)
-            y = frames @ structure.basis @ structure.kernels[1]
+            y = frames @ cluster.kernels[1]
             y = y / abs(y).max(axis=(1, 2), keepdims=True)
             seen, whole = (y.conj().mT @ weights @ y).sum(0), (y.conj().mT * units @ y).sum(0)
             share = np.linalg.eigvals(np.linalg.solve(whole, seen)).real.min()

@@ -11,7 +11,6 @@ from ..lti import surfaces as lti
 from ..lti.spectrum import balancing
 from ..lti.subspaces import choices
 from ..lti.surfaces import Surface, Surfaces, orthonormal
-from .accuracy import Exponents, checked_exponents
 from .factorization import Floquet, from_modes
 from .modes import Modes, ModeSpectrum
 from .polynomials import column_sizes, fit
@@ -110,8 +109,11 @@ def periodic_surfaces(
     balance = partial(balancing, B=mean)
     flow = Flow(problem, lambda t: problem.A(t) + inputs(t) @ gain(t), "A + B K", balance)
     modes = Modes(flow)
-    exponents, spectrum = checked_exponents(modes), ModeSpectrum(modes, left=True)
-    tolerance.check(max(exponents.alarm, _doubt(spectrum)), "the exponents")
+    spectrum = ModeSpectrum(modes, left=True)
+    merged = [
+        c.alarm(spectrum.size) for c in spectrum.clusters if c.value.real > -spectrum.shift / 2
+    ]
+    tolerance.check(max([modes.exponents.alarm, *merged]), "the exponents")
     if m > 1:  # Rows that are carried forward through a stiff flow fall onto one another.
         spread = max((np.linalg.cond(carriers[-1]) for _, carriers in modes.carriers), default=0)
         tolerance.check(ROUND_OFF / 100 * spread, "the surfaces that remove a zero multiplier")
@@ -131,14 +133,13 @@ def periodic_surfaces(
     for choice, rows in zip(found, spans, strict=True):
         S_hat = lti.oriented(rows @ start, search.inputs[0])
         rows = np.linalg.solve(rows @ start @ S_hat.T, rows)
-        S, cycles = partial(_S, modes, rows), 1 + any(choice.chosen.real > spectrum.shift / 2)
+        S, cycles = partial(_S, modes, rows), 1 + any(choice.chosen.imag >= np.pi / flow.period)
         margin, worst_time = search.least(S, rows @ frames, SAFETY * flow.noise)
-        slowest = lti.slowest(spectrum.exponents(lti.at_worst(choice.others, spectrum)))
         surface = PeriodicSurface(
-            exponents=spectrum.exponents(choice.others),
-            removed=spectrum.exponents(choice.chosen),
+            exponents=choice.others,
+            removed=choice.chosen,
             margin=margin,
-            admissible=bool(margin > 0 and slowest < -resolution),
+            admissible=bool(margin > 0 and choice.slowest < -resolution),
             is_family=choice.is_family,
             worst_time=worst_time,
             cycles=cycles,
@@ -149,13 +150,6 @@ def periodic_surfaces(
         )
         surfaces.append(surface)
     return lti.ranked(surfaces, resolution)
-
-
-def _doubt(spectrum: ModeSpectrum) -> float:
-    """The relative error from taking close exponents for equal."""
-    clusters = [c for c in spectrum.clusters if c.value.real > -spectrum.shift / 2]
-    blur, spread = np.max([(0, 0)] + [(c.blur, c.spread) for c in clusters], axis=0) / spectrum.size
-    return Exponents(spectrum.eigenvalues, blur, spread).alarm
 
 
 def _S(modes: Modes, rows: Array, times: Array) -> Array:
