@@ -56,7 +56,7 @@ def power_of_two(values: Array) -> Array:
 
 def sort_exponents(values: ArrayLike) -> Array:
     """`values` by real part, most negative first; a real array if none is complex."""
-    ordered = np.sort_complex(values)
+    ordered = np.sort_complex(np.asarray(values))
     return ordered if ordered.imag.any() else ordered.real
 
 

@@ -89,19 +89,19 @@ class Choice:
     def best_basis(self, merit: Callable[[Array], float], aim: Array, effort: int) -> Array:
         """A member of the family with a large `merit`, from about `effort` random tries.
 
-        Each member is made up of Jordan chains. The first ones start near the columns `aim`, and
+        Each member is made up of Jordan chains. Half of the first ones start near `aim`, and
         then the best is moved by steps that lengthen while they help, and shorten otherwise.
         """
         random = np.random.default_rng(0)
 
-        def draw() -> Parts:
+        def draw(source: Array) -> Parts:
             chains = []
             for cluster, copies in self._divided:
                 # Each dimension belongs to a Jordan block, and no chain is longer than its block.
                 counts = np.diff([kernel.shape[1] for kernel in cluster.kernels])
                 blocks = random.choice(np.hstack(list(map(np.arange, counts))), copies, False)
                 for length in np.unique_counts(blocks).counts:
-                    top = aim @ random.standard_normal(aim.shape[1])
+                    top = source @ random.standard_normal(source.shape[1])
                     chains.append((cluster, cluster.chain(top, length)))
             return chains
 
@@ -109,17 +109,17 @@ class Choice:
             basis = self.basis(chains)
             return merit(basis) if np.linalg.cond(basis) < DEPENDENT else -2.0
 
-        best = max((draw() for _ in range(effort // 4)), key=score)
-        highest, step = score(best), 0.3
-        while (effort := effort - 1) and step > 1e-4:
+        best = max(map(draw, [aim, np.eye(len(aim))] * (effort // 6)), key=score)
+        highest, step = score(best), 1.0
+        while (effort := effort - 1) and step > 3e-3:
             moves = step * random.standard_normal((len(best), len(aim)))
             tried = [
                 (cluster, cluster.chain(chain[:, 0] + move, chain.shape[1]))
                 for (cluster, chain), move in zip(best, moves, strict=True)
             ]
             if (value := score(tried)) > highest:
-                best, highest, step = tried, value, min(2 * step, 1.0)
-            step *= 0.92
+                best, highest, step = tried, value, min(1.5 * step, 1.0)
+            step *= 0.96
         return self.basis(best)
 
 

@@ -205,7 +205,8 @@ def lti_surfaces(A: ArrayLike, B: ArrayLike, K: ArrayLike) -> Surfaces[LTISurfac
     # What is zero and what is round-off is decided in balanced units, whatever the caller's are.
     scale = balancing(closed_loop, B)
     units, balanced_B = scale / scale[:, None], B / scale[:, None]
-    if B.shape[1] > len(A) or input_strength(balanced_B, abs(balanced_B).max(0)) < 10 * ROUND_OFF:
+    peaks = abs(balanced_B).max(axis=0)
+    if not peaks.all() or np.linalg.matrix_rank(balanced_B / peaks, 10 * ROUND_OFF) < len(peaks):
         raise InputError(REDUNDANT)
     # Where A and B K cancel, their own round-off is what is left in the sum.
     cancelled = float(ROUND_OFF / 10 * np.linalg.norm(terms * units))
@@ -220,29 +221,14 @@ def lti_surfaces(A: ArrayLike, B: ArrayLike, K: ArrayLike) -> Surfaces[LTISurfac
         S, margin = oriented(rows / scale, B), 0.0
         if abs(signed_margin(rows, balanced_inputs)) > LEAST_MARGIN:
             margin = float(np.clip(abs(signed_margin(S, inputs)), TINY, 1.0))
-        surface = LTISurface(
-            exponents=choice.others,
-            removed=choice.chosen,
-            margin=margin,
-            admissible=bool(margin > 0 and choice.slowest < -resolution),
-            is_family=choice.is_family,
-            S=S,
-            A_sigma=S @ closed_loop @ S.T,
-            _B=B,
-            _K=K,
-        )
-        surfaces.append(surface)
+        shared = judged(choice, margin, resolution)
+        surfaces.append(LTISurface(*shared, S=S, A_sigma=S @ closed_loop @ S.T, _B=B, _K=K))
     return ranked(surfaces, resolution)
 
 
 def unit_vector(sigma: Array, boundary_layer: float = 0.0) -> Array:
     """``σ / max(‖σ‖, boundary_layer)``, and zero at zero."""
     return sigma / (max(float(np.linalg.norm(sigma)), boundary_layer) or 1.0)
-
-
-def input_strength(B: Array, peaks: Array) -> Array:
-    """The least singular value of (a stack of) `B` whose columns are divided by their `peaks`."""
-    return np.linalg.svd(B / np.where(peaks > 0, peaks, 1), compute_uv=False)[..., -1]
 
 
 def orthonormal(columns: Array) -> Array:
@@ -254,7 +240,7 @@ def orthonormal(columns: Array) -> Array:
 
 
 def signed_margin(S: Array, inputs: Array) -> Array:
-    """The margin of (a stack of) `S` against orthonormal `inputs`, with the sign of det(S B)."""
+    """With the sign of det(S B), the margin of (a stack of) `S` if the `inputs` are orthonormal."""
     cosines = orthonormal(S.mT).mT @ inputs
     if cosines.shape[-1] == 1:
         return cosines[..., 0, 0]
@@ -282,6 +268,12 @@ def oriented(rows: Array, B: Array) -> Array:
     S = orthonormal_span(rows.T).T
     S[0] *= -1 if np.linalg.slogdet(S @ B)[0] < 0 else 1
     return S
+
+
+def judged(choice: Choice, margin: float, zero: float) -> tuple[Array, Array, float, bool, bool]:
+    """The attributes of every `Surface`. An exponent above ``-zero`` is not stable."""
+    admissible = bool(margin > 0 and choice.slowest < -zero)
+    return choice.others, choice.chosen, margin, admissible, choice.is_family
 
 
 def ranked(surfaces: list[SurfaceType], resolution: float) -> Surfaces[SurfaceType]:

@@ -10,8 +10,8 @@ from scipy.integrate import solve_bvp
 from ..._arguments import constant_matrix, positive
 from ..._base import Array, DesignError, InputError, MatrixLike, Result, Sampler
 from ..._table import TimeFunction
-from .modes import Exponents, Modes, checked_exponents, exponentials, factorization_error
-from .multipliers import multipliers_of, running_products, split
+from .modes import Exponents, Modes, exponentials, factorization_error
+from .multipliers import multipliers_of, running_products
 from .problem import TOLERANCE, Problem
 from .transition import Flow
 
@@ -152,8 +152,7 @@ def floquet(
 
 def exponents_of(problem: Problem, name: str = "A") -> Exponents:
     """The exponents alone, which can be right where `L` is ill-conditioned. They never warn."""
-    flow = Flow(problem, problem.A, name)
-    return checked_exponents(flow, split(flow.factors, flow.error, flow.jump))
+    return Modes(Flow(problem, problem.A, name)).exponents
 
 
 def from_modes(modes: Modes) -> Floquet:

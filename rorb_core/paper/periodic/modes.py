@@ -29,7 +29,7 @@ class Modes:
     Attributes
     ----------
     groups, columns, exponents
-        The groups of multipliers, the columns that each takes, and their `checked_exponents`.
+        The groups of multipliers, the columns that each takes, and their `Exponents`.
     frames
         `U` at the start of each step, in balanced coordinates and but for its columns' sizes.
     carriers
@@ -42,7 +42,6 @@ class Modes:
 
         # 1. The monodromy matrix, as one block for each group of multipliers of like size.
         self.groups = groups = groups or split(flow.factors, flow.error, flow.jump)
-        self.exponents = checked_exponents(flow, groups)
         ends = accumulate((len(group.monodromy) for group in groups), initial=0)
         self.columns = [slice(*pair) for pair in pairwise(ends)]
 
@@ -57,7 +56,7 @@ class Modes:
                 sizes = np.exp2(powers - powers[-1] * phases)
                 self.carriers.append((columns, back.mT * sizes[:, None, None]))
                 continue
-            # 2. F T is a real logarithm of the block, once its negative multipliers are turned over.
+            # 2. F T is a real logarithm of the block, with its negative multipliers turned over.
             basis, logarithm, self.signs[columns] = _real_logarithm(group)
             self.F[columns, columns] = logarithm / period + group.power * rate
             # 3. U(t) = Ψ(t) U(0) exp(-F t). At the start of each step, that is frames * 2**growth.
@@ -65,6 +64,7 @@ class Modes:
             self.frames[:, :, columns] = group.bases @ periodic
             self._growth[:, columns] = (group.powers - group.power * phases)[:, None]
         self._solution = Solution(flow, self.frames)
+        self.exponents = _checked_exponents(flow, groups, self.frames)
 
     def U(self, times: Array) -> Array:
         """The modes at `times` within the first two periods, in the caller's coordinates."""
@@ -156,17 +156,16 @@ class Exponents(NamedTuple):
     alarm: float
 
 
-def checked_exponents(flow: Flow, groups: list[Group]) -> Exponents:
+def _checked_exponents(flow: Flow, groups: list[Group], frames: Array) -> Exponents:
     """The exponents of the flow's `groups`. Those that have no right digit are refused."""
-    bases = np.concatenate([group.bases for group in groups], axis=2)
-    if not _drift(flow, groups) < MOST_DRIFT or not np.linalg.slogdet(bases)[0].all():
+    if not _drift(flow, groups) < MOST_DRIFT or not np.linalg.slogdet(frames)[0].all():
         raise DesignError(
             "The multipliers are lost in round-off, because some solutions grow enormously against "
             "others within the period. "
             + (flow.tolerance.remedy or "Use coordinates that follow that growth.")
         )
     # Modes that are nearly parallel, at any time, magnify an error in the factors.
-    gains = (abs(np.linalg.inv(bases)) @ flow.couplings * abs(bases).mT).sum(axis=2)
+    gains = (abs(np.linalg.inv(frames)) @ flow.couplings * abs(frames).mT).sum(axis=2)
     error = max(2 * gains.max() / len(flow.scale), 1.0) * max(group.error for group in groups)
 
     values = sorted_exponents(groups, flow.period)

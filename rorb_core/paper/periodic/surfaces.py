@@ -10,7 +10,7 @@ from ..._table import INSET, Table, TimeFunction
 from ..lti import surfaces as lti
 from ..lti.spectrum import balancing
 from ..lti.subspaces import choices
-from ..lti.surfaces import Surface, Surfaces, orthonormal
+from ..lti.surfaces import Surface, Surfaces, orthonormal, signed_margin
 from .factorization import Floquet, from_modes
 from .modes import Modes, ModeSpectrum
 from .polynomials import column_sizes, fit
@@ -20,7 +20,6 @@ from .transition import Flow
 SAFETY = 10.0  # How many times its estimated error an exponent or a margin must be, not to be 0.
 PEAK_NOISE = 40.0  # The largest miss of a noisy B, in units of its mean error. Found by trial.
 WEAK = 0.1  # Where B is below this share of its peak, its range may swing between grid points.
-UNEVEN = 100.0  # Units that differ by less than this cannot move round-off up to LEAST_MARGIN.
 
 
 class PeriodicSurface(Surface):
@@ -135,20 +134,11 @@ def periodic_surfaces(
         rows = np.linalg.solve(rows @ start @ S_hat.T, rows)
         S, cycles = partial(_S, modes, rows), 1 + any(choice.chosen.imag >= np.pi / flow.period)
         margin, worst_time = search.least(S, rows @ frames, SAFETY * flow.noise)
-        surface = PeriodicSurface(
-            exponents=choice.others,
-            removed=choice.chosen,
-            margin=margin,
-            admissible=bool(margin > 0 and choice.slowest < -resolution),
-            is_family=choice.is_family,
-            worst_time=worst_time,
-            cycles=cycles,
-            S_hat=S_hat,
-            F_sigma=rows @ modes.F @ np.linalg.pinv(rows),
-            S=flow.function(S, cycles),
-            _modes=modes,
+        shared = lti.judged(choice, margin, resolution)
+        F_sigma, function = rows @ modes.F @ np.linalg.pinv(rows), flow.function(S, cycles)
+        surfaces.append(
+            PeriodicSurface(*shared, worst_time, cycles, S_hat, F_sigma, function, modes)
         )
-        surfaces.append(surface)
     return lti.ranked(surfaces, resolution)
 
 
@@ -178,57 +168,46 @@ class MarginSearch:
         points = max(300 // wide.sum(), 9)
         self.times = np.linspace(edges[:-1][wide] + inset, edges[1:][wide] - inset, points, axis=1)
         values = B(self.times.ravel())
-        self._values = np.broadcast_to(values, (self.times.size, *values.shape[1:]))
-        self.inputs = orthonormal(self._values)
+        values = np.broadcast_to(values, (self.times.size, *values.shape[1:]))
+        peaks = abs(values / scale[:, None]).max(axis=(0, 1))
+        self._sizes = np.outer(scale, np.where(peaks > 0, peaks, 1))
+        self.inputs, self._balanced = orthonormal(values), values / self._sizes
         self._precision = max(lti.LEAST_MARGIN / 100, noise)  # A shallower dip is not followed.
         self._floor = max(lti.LEAST_MARGIN, noise, unseen)
 
-        # Where B is weakest its range can swing quickly, or it may vanish between grid points.
-        rows = scale[:, None]
-        peaks = abs(self._values / rows).max(axis=(0, 1))
-        self._strength, self._weakest = self._minimize(
-            lambda times: np.broadcast_to(lti.input_strength(B(times) / rows, peaks), times.shape),
-            lti.input_strength(self._values / rows, peaks),
-        )
-
     def least(self, S: Sampler, on_grid: Array, noise: float = 0.0) -> tuple[float, float]:
         """The least margin of `S`, whose values `on_grid` are known, and when it occurs."""
-        if self._strength <= self._floor:
-            return 0.0, self._weakest
-        uneven = self._scale.max() > UNEVEN * self._scale.min()
-        margin, time = self._search(S, on_grid, self._scale if uneven else None)
-        if margin <= max(self._floor, noise):
-            return 0.0, time
-        if uneven:
-            margin, time = self._search(S, on_grid, None)
-        return float(np.clip(margin, lti.TINY, 1.0)), time
 
-    def _search(self, S: Sampler, on_grid: Array, scale: Array | None) -> tuple[float, float]:
-        """The least margin and its time, for the states over `scale` or else as they are."""
-        units = np.ones_like(self._scale) if scale is None else scale
+        def effects(times: Array) -> Array:
+            return signed_margin(S(times) * self._scale, self._B(times) / self._sizes)
 
         def margins(times: Array) -> Array:
-            return lti.signed_margin(S(times) * units, orthonormal(self._B(times) / units[:, None]))
+            return signed_margin(S(times), orthonormal(self._B(times)))
 
-        inputs = self.inputs if scale is None else orthonormal(self._values / scale[:, None])
-        margin, time = self._minimize(margins, lti.signed_margin(on_grid * units, inputs))
-        if margin > 0 and self._strength < WEAK:
+        # The input's effect on σ is the margin in balanced units, times the strength of B. Unlike
+        # the margin it has no narrow dips where B is weak, and it vanishes wherever B does.
+        effect, weakest = self._minimize(
+            effects, signed_margin(on_grid * self._scale, self._balanced), 0.5
+        )
+        if effect <= max(self._floor, noise):
+            return 0.0, weakest
+        margin, time = self._minimize(margins, signed_margin(on_grid, self.inputs), 1.0)
+        if effect < WEAK * margin:
             offsets = self._period * np.geomspace(1e-10, 1e-2, 65)
-            near = (self._weakest + np.concatenate([-offsets[::-1], offsets])) % self._period
-            values = abs(margins(near))
-            margin, time = min((margin, time), (float(values.min()), float(near[values.argmin()])))
-        return margin, time
+            near = (weakest + np.concatenate([-offsets[::-1], offsets])) % self._period
+            margin, time = min((margin, time), *zip(abs(margins(near)), near, strict=True))
+        return float(np.clip(margin, lti.TINY, 1.0)), float(time)
 
-    def _minimize(self, function: Sampler, on_grid: Array) -> tuple[float, float]:
-        """The least ``|function|`` and its time, by zooming in on each dip that might hold it."""
+    def _minimize(self, function: Sampler, on_grid: Array, share: float) -> tuple[float, float]:
+        """The least ``|function|`` and its time. A dip is followed if it may reach that `share`."""
         times, values = self.times, on_grid.reshape(self.times.shape)
         best, zoomed = (np.inf, 0.0), False
         while True:
             crossings = np.argwhere(values[:, :-1] * values[:, 1:] < 0)
             if len(crossings):
                 row, k = crossings[0]
-                share = values[row, k] / (values[row, k] - values[row, k + 1])
-                return 0.0, float(times[row, k] + share * (times[row, k + 1] - times[row, k]))
+                weights = abs(values[row, [k + 1, k]])
+                return 0.0, float(np.average(times[row, k : k + 2], weights=weights))
             values = abs(values)
             best = min(best, (float(values.min()), float(times.flat[values.argmin()])))
 
@@ -236,7 +215,9 @@ class MarginSearch:
             padded = np.concatenate([values[:, 1:2], values, values[:, -2:-1]], axis=1)
             before, after = padded[:, :-2], padded[:, 2:]
             lowest = 2 * values - np.maximum(before, after)
-            deep = (values <= np.minimum(before, after)) & (lowest < best[0] - self._precision)
+            deep = (values <= np.minimum(before, after)) & (
+                lowest < share * best[0] - self._precision
+            )
             if zoomed:  # Each row then holds one dip. Any others are noise, and would multiply.
                 deepest = np.where(deep, lowest, np.inf).argmin(axis=1, keepdims=True)
                 deep &= np.arange(times.shape[1]) == deepest
