@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from ._base import DesignError, InputError
+from .cart_pendulum.study import Study
 
 _FILES = [*(f"figure_{number}.png" for number in range(1, 10)), "claims.json"]
 _PIXELS = 2250  # The width of each figure: 300 dots an inch, at the book's width.
@@ -35,40 +36,35 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser.parse_args(argv)
 
     try:
-        return _reproduce(arguments.out)
+        out = _folder(arguments.out)
+        # All is written beside its place first, so a run that breaks leaves earlier output whole.
+        with tempfile.TemporaryDirectory(prefix=".rorb-", dir=out) as draft:
+            passed = _write(Path(draft))
+            for file in _FILES:
+                Path(draft, file).replace(out / file)
     except (InputError, DesignError) as error:
         print(f"rorb: {error}", file=sys.stderr)
+        return 2
     except OSError as error:
-        cause = error.strerror or error
-        print(
-            f"rorb: cannot write to {arguments.out}: {cause}. Try another --out.", file=sys.stderr
-        )
+        cause = f"{arguments.out}: {error.strerror or error}"
+        print(f"rorb: cannot write to {cause}. Try another --out.", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         print("rorb: interrupted.", file=sys.stderr)
         return 130
-    return 2
-
-
-def _reproduce(name: str) -> int:
-    out = _folder(name)
-    # All is written beside its place first, so that a run that breaks leaves earlier output whole.
-    with tempfile.TemporaryDirectory(prefix=".rorb-", dir=out) as draft:
-        passed = _write(Path(draft))
-        for file in _FILES:
-            Path(draft, file).replace(out / file)
     _say(f"Wrote {_FILES[0]} to {_FILES[-2]}, and {_FILES[-1]}, in {out}")
     return 0 if passed else 1
 
 
 def _folder(name: str) -> Path:
+    """The folder `name`, which is made if it is new, once all files can be written into it."""
     if not name:
         raise InputError("--out is empty: name a folder, such as --out results.")
     out = Path(os.path.expanduser(name))
     if out.exists() and not out.is_dir():
         raise InputError(f"--out must be a folder, and {out} is a file. Name another.")
-    for file in _FILES:
-        if (out / file).is_dir():
-            raise InputError(f"{out / file} is a folder. Move it away, or name another --out.")
+    if taken := [file for file in _FILES if (out / file).is_dir()]:
+        raise InputError(f"{out / taken[0]} is a folder. Move it away, or name another --out.")
     out.mkdir(parents=True, exist_ok=True)
     return out
 
@@ -77,18 +73,17 @@ def _write(folder: Path) -> bool:
     """Write every file into `folder`, and say whether all claims held."""
     _say("Designing and simulating. A first run takes longer, and so does one without Numba.")
     from . import claims, figures  # here, so that --help and a bad --out answer at once
-    from .cart_pendulum.study import Study
 
     study = Study()
-    for number in range(1, 10):
-        _say(f"[figure {number}/9] {_FILES[number - 1]}")
+    for number, file in enumerate(_FILES[:-1], 1):
+        _say(f"[figure {number}/9] {file}")
         figure = figures.paper_figure(number, study)
-        figure.savefig(folder / _FILES[number - 1], dpi=_PIXELS / figure.get_figwidth())
+        figure.savefig(folder / file, dpi=_PIXELS / figure.get_figwidth())
 
     chosen, entries = claims.select(), []
-    for count, entry in enumerate(claims.judge(chosen, study), 1):
-        _say(f"[claim {count}/{len(chosen)}] {entry.id}: {entry.verdict}")
+    for entry in claims.judge(chosen, study):
         entries.append(entry)
+        _say(f"[claim {len(entries)}/{len(chosen)}] {entry.id}: {entry.verdict}")
     ledger = claims.Ledger(entries)
     (folder / _FILES[-1]).write_text(ledger.to_json(), "utf-8")
     if ledger.failed:

@@ -2,7 +2,6 @@
 
 import re
 import textwrap
-from collections.abc import Callable
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -10,12 +9,12 @@ from string import Template
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from ..._arguments import choice, read_limits
 from ..._base import Array, InputError
 from ..._table import Table
-from ...paper.transverse import defaults, nearest
+from ...paper.transverse import nearest
+from ...paper.transverse.defaults import gentle_pieces
 from . import kernel
 from .files import EXACT, FIRST_ORDER
 from .kernel import Law
@@ -219,43 +218,34 @@ def _shortened(law: Law, slack: float) -> Law:
         budget = (1 - ROUNDING_SHARE) * AGREEMENT["single"] * law.boundary_layer / (n * far)
         S = sizes[:, 1 + n :]
         tolerance[:, 1 + n :] = np.clip(budget, 2 * ROUNDING * S, TABLE_ERROR * S)
-    rows = _refit(law.rows, LAW_ORDER, tolerance)
+    rows = _fewest_pieces(law.rows, LAW_ORDER, tolerance)
 
-    weight, curve = (
-        arc.weight,
-        _refit(arc.curve, ORBIT_ORDER, slack * ROUNDING * ranges / 2, _bending(arc)),
-    )
-    if weight.coefficients.shape[1] > 1:
-        weight = _interpolant(weight, curve.breaks, weight.coefficients.shape[1])
+    def is_gentle(piece: Table) -> bool:
+        """Whether the search can rely on this piece, and it spans little of a varying weight."""
+        halved = gentle_pieces(piece, _refit(arc.weight, 2, piece.breaks), arc.turns > 0)
+        return len(halved) == 2 and np.ptp(arc.weight.breaks.searchsorted(piece.breaks)) <= 1
+
+    curve = _fewest_pieces(arc.curve, ORBIT_ORDER, slack * ROUNDING * ranges / 2, is_gentle)
+    order = arc.weight.coefficients.shape[1]
+    weight = _refit(arc.weight, order, curve.breaks) if order > 1 else arc.weight
     return replace(law, arc=nearest.Arc(curve, weight, arc.turns), rows=rows)
 
 
-def _bending(arc: nearest.Arc) -> Callable[[Array], Array]:
-    """A rising function of time, which may gain 1 along a piece that the search can rely on."""
-    times = np.append(arc.curve.grid(8), arc.curve.breaks[-1])
-    tangents, weights = arc.curve.derivative()(times), arc.weight(times[:-1])
-    pairs = np.stack([tangents[:-1], tangents[1:]], axis=1)
-    (first, both), (_, second) = np.moveaxis(pairs @ weights @ pairs.mT, 0, -1)
-    turns = np.arccos((both / np.sqrt(first * second)).clip(-1, 1)) / defaults.MOST_TURN
-    sweeps = (np.abs(tangents[1:]) * (arc.turns > 0)).max(axis=1) * np.diff(times)
-    steps = np.maximum(turns, sweeps / defaults.MOST_SWEEP)
-    if arc.drifts.size:  # a weight that varies keeps about the pieces that it was fitted on
-        steps = np.maximum(steps, 1 / 8.001)
-    return lambda t: np.interp(t, times, np.append(0, steps.cumsum()))
+def _refit(table: Table, order: int, breaks: Array) -> Table:
+    """`table` as polynomials of this `order`, between the ``float`` values nearest to `breaks`."""
+    rounded = np.unique(breaks.astype(np.float32)).astype(float)
+    return Table.fit(table, rounded, np.inf, repeats=table.repeats, order=order)
 
 
-def _refit(
-    table: Table, order: int, tolerance: Array, bending: Callable[[Array], Array] = np.zeros_like
-) -> Table:
-    """`table` within `tolerance`, on the longest pieces whose `bending` gains no more than 1."""
+def _fewest_pieces(table: Table, order: int, tolerance: Array, suits: Any = bool) -> Table:
+    """`table` within `tolerance`, as the longest polynomials of this `order` that each `suits`."""
     ends = np.unique(np.append(table.grid(8), table.breaks[-1]).astype(np.float32)).astype(float)
 
     def fits(first: int, last: int) -> bool:
-        span = ends[[first, last]]
         # The ends themselves are left out: one that was rounded may lie in the next piece.
-        times = np.linspace(span[0], span[1], 3 * order + 2 * (last - first))[1:-1]
-        misses = np.abs(_interpolant(table, span, order)(times) - table(times))
-        return bool(np.ptp(bending(span)) <= 1 and (misses <= tolerance).all())
+        times = np.linspace(ends[first], ends[last], 3 * order + 2 * (last - first))[1:-1]
+        piece = _refit(table, order, ends[[first, last]])
+        return (np.abs(piece(times) - table(times)) <= tolerance).all() and suits(piece)
 
     cuts = [0]
     while cuts[-1] < len(ends) - 1:
@@ -264,15 +254,7 @@ def _refit(
             last = min(2 * good - cuts[-1], (good + bad) // 2)
             good, bad = (last, bad) if fits(cuts[-1], last) else (good, last)
         cuts.append(good)
-    return _interpolant(table, ends[cuts], order)
-
-
-def _interpolant(table: Table, breaks: Array, order: int) -> Table:
-    """The polynomials of this `order` through `table` at the Chebyshev points of each piece."""
-    nodes = chebyshev.chebpts1(order)
-    values = table(breaks[:-1, None] + np.outer(np.diff(breaks), (nodes + 1) / 2))
-    powers = np.linalg.inv(np.vander(nodes, increasing=True))
-    return Table(breaks, np.einsum("kj,pj...->pk...", powers, values), table.repeats)
+    return _refit(table, order, ends[cuts])
 
 
 # The text
