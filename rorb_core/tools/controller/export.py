@@ -220,7 +220,7 @@ def _shortened(law: Law, slack: float) -> Law:
         tolerance[:, 1 + n :] = np.clip(budget, 2 * ROUNDING * S, TABLE_ERROR * S)
     rows = _fewest_pieces(law.rows, LAW_ORDER, tolerance)
 
-    def is_gentle(piece: Table) -> bool:
+    def is_gentle(piece: Table) -> Any:
         """Whether the search can rely on this piece, and it spans little of a varying weight."""
         halved = gentle_pieces(piece, _refit(arc.weight, 2, piece.breaks), arc.turns > 0)
         return len(halved) == 2 and np.ptp(arc.weight.breaks.searchsorted(piece.breaks)) <= 1
