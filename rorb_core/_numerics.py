@@ -89,7 +89,7 @@ def jacobians(
     n, rows = len(sizes), np.arange(len(states))
     calls = [call] * len(states) if callable(call) else call
     best, least_bend = np.zeros((len(rows), outputs, n)), np.full((len(rows), outputs), np.inf)
-    first_slopes, steepest = None, np.zeros(outputs)
+    steepest = np.zeros(outputs)
     for share in STEPS:
         # A power of two adds to a state without round-off, however far that is from its origin.
         step = np.exp2(np.rint(np.log2(share * sizes)))
@@ -100,24 +100,22 @@ def jacobians(
         near, far = values[:, 0] - values[:, 1], values[:, 2] - values[:, 3]
         if modulo:
             near, far = wrap(near, modulo), wrap(far, modulo)
-        slopes = np.abs(near).max(axis=1) / share
-        first_slopes = slopes if first_slopes is None else first_slopes
-        steepest = np.maximum(steepest, slopes.max(axis=0))
+        rises = np.abs(near).max(axis=1)
+        steepest = np.maximum(steepest, rises.max(axis=0) / share)
         bend = np.abs(far - 2 * near).max(axis=1) / np.where(steepest > 0, steepest * share, 1)
         better = (bend < least_bend[rows] / 2) & (least_bend[rows] >= _STRAIGHT)
         best[rows] = np.where(better[..., None], (8 * near - far).mT / (12 * step), best[rows])
         least_bend[rows] = np.where(better, bend, least_bend[rows])
-        # Across a jump or a root, the slope grows as the step shrinks. That of round-off does too.
-        real = slopes * share > _NOISE * np.abs(values).max(initial=1e-3)
-        unbounded = (slopes > 10 * first_slopes[rows]) & real & (least_bend[rows] > _BENT)
+        # Only a jump, a root or noise is bent at every step. Noise may be round-off alone.
+        jumps = rises[(least_bend[rows] > _BENT) & (rises > _NOISE * abs(values).max(initial=1e-3))]
         rows = rows[(least_bend[rows] >= _STRAIGHT).any(axis=1)]
         if not rows.size:
             return best
-    if unbounded.any():
+    if jumps.size:
         raise InputError(
             f"{name} has no derivative on the orbit: it jumps, is infinitely steep, or is noisy, "
-            f"by {slopes[unbounded].max() * share:.3g} over the shortest step. Round it off, for "
-            "instance with tanh(v / 0.01) for sign(v)."
+            f"by {jumps.max():.3g} over the shortest step. Round it off, for instance "
+            "with tanh(v / 0.01) for sign(v)."
         )
     return best
 

@@ -6,6 +6,7 @@ system. Its conserved quantity ``I`` (Proposition 6) and the error ``y`` in the 
 transverse coordinates ``(y, y', I)``.
 """
 
+from collections.abc import Callable
 from itertools import islice, takewhile
 from typing import Any
 
@@ -251,10 +252,15 @@ class ConstraintCoordinates:
     def __init__(self, system: Constrained, orbit: Orbit) -> None:
         n, self._angles, rotation = system.size, orbit.angles, bool(orbit.turn.any())
         (theta0, rate0), swept = orbit(0.0)[[n - 1, -1]], orbit(orbit.grid(64))[:, n - 1]
-        sizes, squared_speed = orbit.scale[:n], orbit.scale[-1:] ** 2
+        sizes, squared_speed, unit = orbit.scale[:n], orbit.scale[-1:] ** 2, system.unit
+        breaks = theta0 + np.linspace(0, 2 * np.pi, 5) if rotation else _domain(system, swept)
+
+        def fit(row: Callable[[float], Array], breaks: Array, sizes: list[Any]) -> Table:
+            rows, floor = np.vectorize(row, signature="()->(k)"), 1e-3 * np.hstack(sizes)
+            return Table.fit(rows, breaks, floor=floor, repeats=rotation, checked=False)
 
         def slope(theta: float, Z: Array) -> Array:
-            alpha, beta, gamma = system.coefficients(theta)
+            alpha, beta, gamma = coefficients(theta)
             return -(2 * beta * Z + gamma) / alpha
 
         def solved_to(end: float) -> tuple[float, Any]:
@@ -263,20 +269,13 @@ class ConstraintCoordinates:
             return list(islice(way, _MOST_STEPS))[-1]
 
         def row(theta: float) -> Array:
-            (q, direction, _), alpha = system.path(theta), system.coefficients(theta)[0]
-            Z = (below if theta < theta0 else above)(theta)
-            return np.concatenate([q, direction, [alpha**2], alpha**2 * Z])
+            alpha, Z = coefficients(theta)[0], (below if theta < theta0 else above)(theta)
+            return np.hstack([*system.path(theta)[:2], alpha**2, alpha**2 * Z])
 
-        reach = max(np.pi * system.unit, np.ptp(swept))
-        low, below = solved_to(theta0 if rotation else _edge(system, swept.min(), -reach))
-        high, above = solved_to(low + 2 * np.pi if rotation else _edge(system, swept.max(), reach))
-        # Beyond the motion the entries may grow large, which must not cost accuracy on it.
-        inner = np.linspace(swept.min(), swept.max(), 0 if rotation else 5)
-        breaks = np.unique([*np.linspace(low, high, 5), *inner])
-        floor = 1e-3 * np.concatenate([sizes, sizes / system.unit, [1], squared_speed])
-        self.constraint_table = Table.fit(
-            lambda s: np.array([*map(row, s)]), breaks, floor=floor, repeats=rotation, checked=False
-        )
+        coefficients = fit(system.coefficients, breaks, [1, 1 / unit, squared_speed / unit])
+        (low, below), (high, above) = map(solved_to, breaks[[0, -1]])
+        reached = np.unique(breaks.clip(low, high))
+        self.constraint_table = fit(row, reached, [sizes, sizes / unit, 1, squared_speed])
 
     def __call__(self, x: Array) -> Array:
         table, n = self.constraint_table, len(x) // 2
@@ -294,8 +293,16 @@ class ConstraintCoordinates:
         return np.concatenate([y, y_rate, [row[-2] * rate**2 / 2 - row[-1]]])
 
 
-def _edge(system: Constrained, start: float, reach: float) -> float:
-    """How far past a turning point ``α`` keeps its sign and `_LEAST_ALPHA` of its size."""
-    alpha, thetas = system.coefficients(start)[0], start + reach * np.geomspace(1e-4, 1, 100)
-    inside = takewhile(lambda theta: system.coefficients(theta)[0] / alpha > _LEAST_ALPHA, thetas)
-    return [start, *inside][-1]
+def _domain(system: Constrained, swept: Array) -> Array:
+    """Breaks over the values of ``θ`` that an oscillation has `swept`, and out to an edge each way.
+
+    Up to an edge, ``α`` keeps its sign and `_LEAST_ALPHA` of its size at the turning point.
+    """
+
+    def edge(start: float, reach: float) -> float:
+        alpha, thetas = system.coefficients(start)[0], start + reach * np.geomspace(1e-4, 1, 100)
+        inside = takewhile(lambda s: system.coefficients(s)[0] / alpha > _LEAST_ALPHA, thetas)
+        return [start, *inside][-1]
+
+    inner, reach = np.linspace(swept.min(), swept.max(), 5), max(np.pi * system.unit, np.ptp(swept))
+    return np.union1d(inner, [edge(inner[0], -reach), edge(inner[-1], reach)])

@@ -10,7 +10,7 @@ from scipy.special import ellipk
 
 import rorb_core as rorb
 from rorb_core import ring
-from rorb_core.paper.transverse.defaults import _rotation_generator
+from rorb_core.paper.transverse.chart import _rotation_generator
 from tests.systems import (
     RING,
     disguised,

@@ -9,14 +9,16 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.linalg import expm, null_space, schur
 from scipy.optimize import root
 
 from ..._arguments import Function
 from ..._base import Array, DesignError, InputError, Sampler, StateFunction
 from ..._numerics import evaluate, jacobians, whole_turns, wrap
-from ..._table import Table, merged
+from ..._table import FINEST, Table, merged
+from ..periodic.problem import PeriodicMatrix
 from . import checks
-from .defaults import frame, nearest_point, weight_table
 from .nearest import Arc
 from .orbit import Orbit
 from .sizes import advice_on_scales, authority, read_scale, settling_sizes
@@ -28,6 +30,15 @@ UNEVEN = 1e3
 _G_PIECES = 32  # The table of g starts with these, so that it sees a bump of 0.1% of the period.
 _FOUND = 1e-9  # A state that misses its coordinates by less, in the states' sizes, has them.
 _WIDEST_SWING = 1.8 * np.pi  # An angle that swings less has 0.3 rad to spare before it is wrapped.
+
+# How far the orbit may turn along one piece, in rad. Below π/2 every point of the orbit projects to
+# itself. At 0.4 a piece hides a minimum only from states near the centre of its curvature.
+MOST_TURN = 0.4
+MOST_SWEEP = 1.0  # An angle moves less along one piece, in rad: well short of the π where it wraps.
+BLIND = 1e-12  # A weight that sees less of the squared speed than this share does not see it.
+
+# Within a piece, and clear of its ends: a stiff orbit's tangent may jump there by its own error.
+_PLACES = np.linspace(0, 1, 9).clip(1e-7, 1 - 1e-7)
 
 
 class Chart:
@@ -97,22 +108,22 @@ class Chart:
     def _read_model(self) -> None:
         system, orbit = self.system, self.orbit
         grid, sizes = orbit.one_period(orbit.grid(8)), orbit.scale
-        states = orbit(grid)
-        self.advice = advice_on_scales(system, states, sizes, self.state_scale, self.input_scale)
-        self.settling_sizes = settling_sizes(states, sizes)
+        some = orbit(np.linspace(0, orbit.period, 13))
+        self.advice = advice_on_scales(system, some, sizes, self.state_scale, self.input_scale)
+        self.settling_sizes = settling_sizes(orbit(grid), sizes)
 
-        def flows(times: Array) -> Array:
-            return system.flows(times, orbit.arc(times))
-
-        name = "f + g u along the orbit"
-        self.velocity = self.tabulate(flows, orbit.breaks, 1e-11, sizes / orbit.period, name)
+        floor, name = sizes / orbit.period, "f + g u along the orbit"
+        self.velocity = self.tabulate(
+            lambda times: system.flows(times, orbit.arc(times)), orbit.breaks, 1e-11, floor, name
+        )
         checks.check_velocity(system, orbit, self.velocity)
         stored, true = orbit.velocity(grid) / sizes, self.velocity(grid) / sizes
         self.pace = float(np.vdot(stored, true) / np.vdot(true, true))
 
         inputs = partial(evaluate, system.feedforward, size=system.m, name="nominal_input")
-        least = authority(system, states, sizes)
-        self.nominal_input = self.tabulate(inputs, orbit.breaks, 1e-10, least / 10, "nominal_input")
+        least = authority(system, some, sizes)
+        breaks = np.array(orbit.span) if system.nominal_input is None else orbit.breaks
+        self.nominal_input = self.tabulate(inputs, breaks, 1e-10, least / 10, "nominal_input")
         self.input_sizes = np.maximum(least, np.abs(self.nominal_input(grid)).max(axis=0))
         if system.nominal_input is not None:
             self.system = system.with_input(self.nominal_input)
@@ -132,15 +143,12 @@ class Chart:
     @cached_property
     def G(self) -> Table:
         """``g`` along the orbit's span."""
-        system, orbit = self.system, self.orbit
-
-        def columns(times: Array) -> Array:
-            values = evaluate(system.g, orbit.arc(times), system.n * system.m, "g")
-            return values.reshape(-1, system.n, system.m)
-
+        orbit, g, name = self.orbit, self.system.g, "g along the orbit"
         breaks = merged(orbit.breaks, np.linspace(0, orbit.period, _G_PIECES + 1))
         floor = np.outer(orbit.scale / orbit.period, 1 / self.input_sizes)
-        return self.tabulate(columns, breaks, 1e-10, floor, "g along the orbit")
+        return self.tabulate(
+            lambda t: np.array([*map(g, orbit.arc(t))]), breaks, 1e-10, floor, name
+        )
 
     def B(self, times: Array) -> Array:
         """``B⊥ = N g`` at these times of the orbit's span, for the input in `input_scale`."""
@@ -151,7 +159,7 @@ class Chart:
         """``Dx⊥`` along the orbit: over its span for the default frame, or else over one period."""
         orbit, breaks = self.orbit, self.velocity.breaks
         if self.coordinates is None:
-            rows = frame(self.velocity, self._gradients, self._units)
+            rows = _frame(self.velocity, self._gradients, self._units)
             return self.tabulate(rows, breaks, 1e-10, 1 / self._units, "The orbit's direction")
         floor, name = self.coordinate_sizes[:, None] / orbit.scale, "The Jacobian of coordinates"
         N = self.tabulate(self.normals, orbit.one_period(breaks), 1e-10, floor, name)
@@ -182,14 +190,12 @@ class Chart:
 
     def _gradients(self, times: Array) -> Array:
         """``Dp`` at these times of the orbit, scaled so that ``Dp x*'`` is exactly 1."""
-        orbit, tangents = self.orbit, self.velocity(times)
-        if isinstance(self.projection, Arc):
-            Dp = np.einsum("tij,tj->ti", self.projection.weight(times), tangents)
+        orbit, p, tangents = self.orbit, self.projection, self.velocity(times)
+        if isinstance(p, Arc):
+            Dp = np.einsum("tij,tj->ti", p.weight(times), tangents)
         else:
             states = orbit.arc(times.clip(0, orbit.period))  # It may not reach past an impact.
-            Dp = jacobians(self.projection, states, orbit.scale, 1, "projection", orbit.period)[
-                :, 0
-            ]
+            Dp = jacobians(p, states, orbit.scale, 1, "projection", orbit.period)[:, 0]
         return Dp / np.vecdot(Dp, tangents)[:, None]
 
     def sections(self, times: Array, normals: Array) -> Array:
@@ -226,8 +232,7 @@ class Chart:
 
     def distance(self, x: Array, t: float) -> float:
         """The distance of `x` from the orbit's point at the time `t`."""
-        offset = self.orbit.difference(x, self.orbit.arc(t)) / self.state_scale
-        return float(offset.dot(offset)) ** 0.5
+        return float(np.linalg.norm(self.orbit.difference(x, self.orbit.arc(t)) / self.state_scale))
 
     def unwound(self, x: Array, t: float) -> Array:
         """`x`, less the whole turns by which its angles differ from the orbit's at the time `t`."""
@@ -254,6 +259,9 @@ class Chart:
         return orbit.arc(t) + found.x * orbit.scale
 
 
+# The projection: the caller's own, or the nearest point
+
+
 def _own_projection(projection: StateFunction, orbit: Orbit) -> Function:
     """The caller's projection, checked. It gets an angle that only swings without whole turns."""
     given, states = Function(projection, "projection"), orbit.arc(orbit.grid(4))
@@ -266,3 +274,132 @@ def _own_projection(projection: StateFunction, orbit: Orbit) -> Function:
 
 def _centred(projection: StateFunction, middle: Array, angles: Array, x: Array) -> Any:
     return projection(x - whole_turns(x - middle, angles))
+
+
+def nearest_point(orbit: Orbit, weight: Table, advice: str = "") -> Arc:
+    """The search for the time that minimizes ``eᵀ Λ(t) e``, with ``e = x - x*(t)`` (A.4)."""
+    breaks = gentle_pieces(orbit.table, weight, orbit.angles, advice)
+    turns = 2 * np.pi * np.isin(range(len(orbit.scale)), orbit.angles)
+    if weight.coefficients.shape[1] > 1:
+        weight = Table.fit(weight, breaks, np.inf)
+    return Arc(Table.fit(orbit.table, breaks, np.inf, repeats=orbit.impact is None), weight, turns)
+
+
+def gentle_pieces(curve: Table, weight: Table, angles: Array, advice: str = "") -> Array:
+    """The breaks of both tables, with each piece halved until it turns by less than `MOST_TURN`.
+
+    A table's fit would not do: it cannot see the corner of a thin orbit that lies on a break.
+    """
+    breaks, velocity = merged(curve.breaks, weight.breaks), curve.derivative()
+    while True:
+        times = breaks[:-1, None] + np.outer(np.diff(breaks), _PLACES)
+        tangents, weights = velocity(times), weight(times)
+        _check_weight(times, tangents, weights)
+        products = tangents @ weights.mean(axis=1) @ tangents.mT
+        speeds = np.sqrt(np.diagonal(products, 0, 1, 2))
+        cosines = np.diagonal(products, 1, 1, 2) / (speeds[:, 1:] * speeds[:, :-1])
+        sharp = np.arccos(cosines.clip(-1, 1)).sum(axis=1) > MOST_TURN
+        sharp |= (np.ptp(curve(times)[..., angles], axis=1) > MOST_SWEEP).any(axis=1)
+        if not sharp.any():
+            return breaks
+        if np.diff(breaks)[sharp].min() < FINEST * np.ptp(breaks):
+            raise InputError(
+                f"The orbit is too thin to tell its sides apart: it turns on the spot at t = "
+                f"{times[sharp][0, 4]:.4g}. {advice or 'Give each state its size in state_scale.'}"
+            )
+        breaks = np.union1d(breaks, times[sharp, 4])
+
+
+def weight_table(weight: Any, orbit: Orbit, sizes: Array) -> Table:
+    """``Λ`` in the caller's units, from a `weight` on ``e / sizes``. None stands for 1."""
+    name, repeats = "projection_weight", orbit.impact is None
+    weight = 1.0 if weight is None else weight
+    given = PeriodicMatrix(weight, name, orbit.period, len(sizes), 0, "semidefinite", repeats=False)
+
+    def values(times: Array) -> Array:
+        return given(times.clip(0, orbit.period)) / np.outer(sizes, sizes)
+
+    ends = values(np.array([0.0, orbit.period]))
+    if len(ends) == 1:  # It is a constant.
+        return Table(np.array(orbit.span), ends[None], repeats)
+    if repeats and np.ptp(ends, axis=0).max() > 1e-6 * np.abs(ends).max():
+        raise InputError(f"{name} must repeat after the period, {orbit.period:g}.")
+    return Table.fit(values, orbit.breaks, repeats=repeats, name=name, remedy="Give a smooth one.")
+
+
+def _check_weight(times: Array, tangents: Array, weights: Array) -> None:
+    """Refuse a singular weight whose null space holds the orbit's direction at one of `times`."""
+    # Each weighted state counts by its own weight, so an uneven weight is not a singular one. Any
+    # other counts, at its top speed, as much as the least of those.
+    top = np.abs(tangents).max(axis=(0, 1)) + 1e-100
+    own = np.diagonal(weights, 0, -2, -1) * top**2
+    least = own.min(axis=-1, keepdims=True, where=own > 0, initial=own.max())
+    whole = np.vecdot(np.where(own > 0, own, least), (tangents / top) ** 2) + 1e-300
+    seen = np.einsum("...i,...ij,...j", tangents, weights, tangents) / whole
+    if seen.min() <= BLIND:
+        raise InputError(
+            f"The projection's weight misses the orbit's direction at t = "
+            f"{times.flat[seen.argmin()]:.4g}. Weight a state that moves there."
+        )
+
+
+# The default coordinates
+
+
+def _frame(velocity: Table, Dp: Sampler, units: Array) -> Sampler:
+    """``Dx⊥`` as a function of times, such that ``‖x⊥‖`` is the distance from the projected point.
+
+    That distance counts in `units`. `Dp` is the projection's gradient, with ``Dp velocity = 1``.
+    Rows across the orbit are slid along it into the projection's section, which may be oblique, and
+    are made orthonormal there. ``x⊥`` measures an offset in those, once it has been slid too.
+    """
+    scaled = Table(velocity.breaks, velocity.coefficients / units, velocity.repeats)
+    across = _across(scaled)
+
+    def rows(times: Array) -> Array:
+        slide = np.eye(len(units)) - scaled(times)[:, :, None] * (Dp(times) * units)[:, None]
+        left, _, right = np.linalg.svd(across(times) @ slide.mT, full_matrices=False)
+        return left @ right @ slide / units
+
+    return rows
+
+
+def _across(velocity: Table) -> Sampler:
+    """``n - 1`` rows at right angles to `velocity` and to each other, as a function of times.
+
+    In the plane that is the direction of motion, turned. In more dimensions, parallel transport
+    carries a frame along the orbit without twisting it. On a closed orbit it comes back rotated,
+    and undoing that rotation evenly over the period closes it.
+    """
+    if velocity.shape == (2,):
+        return lambda times: velocity(times)[:, None, ::-1] * [1, -1]
+    (first, last), (n,) = velocity.breaks[[0, -1]], velocity.shape
+    acceleration = velocity.derivative()
+
+    def transport(t: float, rows: Array) -> Array:
+        v = velocity(t)
+        return np.outer(rows.reshape(-1, n) @ acceleration(t), -v / (v @ v)).ravel()
+
+    start = null_space(velocity(first)[None]).T
+    carried = solve_ivp(
+        transport, (first, last), start.ravel(), "DOP853", rtol=1e-11, atol=1e-11, dense_output=True
+    )
+    if not carried.success:
+        raise DesignError(
+            f"The orbit turns too sharply near t = {carried.t[-1]:.4g} to carry a frame along it. "
+            "Pass a state_scale that evens out the ranges of the states."
+        )
+    end = carried.y[:, -1].reshape(-1, n) if velocity.repeats else start
+    twist = _rotation_generator(start @ end.T) / last
+    return lambda t: expm(twist * t[:, None, None]) @ carried.sol(t).T.reshape(-1, n - 1, n)
+
+
+def _rotation_generator(rotation: Array) -> Array:
+    """A real, skew logarithm of a rotation; ``logm`` turns complex at a half turn."""
+    blocks, basis = schur(rotation)
+    generator = np.zeros_like(rotation)
+    planes = np.flatnonzero(np.diag(blocks, -1))
+    generator[planes + 1, planes] = np.arctan2(blocks[planes + 1, planes], blocks[planes, planes])
+    flipped = np.setdiff1d(np.flatnonzero(np.diag(blocks) < 0), [*planes, *(planes + 1)])
+    generator[flipped[1::2], flipped[::2]] = np.pi
+    return basis @ (generator - generator.T) @ basis.T

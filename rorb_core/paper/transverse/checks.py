@@ -107,7 +107,7 @@ def check_angles(system: System, states: Array, angles: Array, sizes: Array) -> 
 
 
 def check_input(system: System, samples: Samples, sizes: Array) -> None:
-    """The nominal input must repeat, and must not jump so far that the orbit has a corner."""
+    """The nominal input must end where it starts."""
     period, grid = system.period, np.linspace(0, system.period, 257).tolist()
     inputs = evaluate(system.feedforward, grid, system.m, "nominal_input")
     peaks, miss = np.abs(inputs).max(axis=0), np.abs(inputs[-1] - inputs[0])
@@ -119,20 +119,6 @@ def check_input(system: System, samples: Samples, sizes: Array) -> None:
             f"nominal_input does not repeat after the period {period:g}: its ends differ by "
             f"{miss.max():.3g}. Check the period, or let rorb.find_orbit(..., inputs=...) close "
             "the orbit and the input together."
-        )
-
-    # Zoom in on the steepest change of the input. A smooth one vanishes; a jump remains.
-    for _ in range(12):
-        k = np.abs(np.diff(inputs, axis=0) / np.where(peaks > 0, peaks, 1.0)).max(axis=1).argmax()
-        grid = np.linspace(grid[k], grid[k + 1], 7).tolist()
-        inputs = evaluate(system.feedforward, grid, system.m, "nominal_input")
-    x = samples.at(samples.times[0] + (grid[0] - samples.times[0]) % period)
-    before, after = (system.flow(t, x) * period / sizes for t in (grid[0], grid[-1]))
-    if np.linalg.norm(after - before) > _CORNER * np.linalg.norm(before) + _ROUND_OFF:
-        raise InputError(
-            f"nominal_input jumps at t = {grid[0]:.4g}, which gives the orbit a corner. The method "
-            "needs a smooth orbit: rorb.find_orbit(..., inputs=...) rounds the jump off, and "
-            "moves the orbit to match."
         )
 
 
@@ -151,10 +137,9 @@ def check_impact(system: System, times: Array, states: Array, angles: Array, siz
     was_above = np.maximum.accumulate(heights) > _ROUND_OFF * steepness + near
     landed = was_above & (heights < -near)
     if landed.any():
-        k = np.flatnonzero(heights[: landed.argmax()] > 0)[-1]
-        t = np.interp(0, heights[[k + 1, k]], times[[k + 1, k]]) - times[0]
+        t = times[np.flatnonzero(heights[: landed.argmax()] > 0)[-1]] - times[0]
         raise InputError(
-            f"The guard falls through zero near t = {t:.4g}, within the period {period:g}. There "
+            f"The guard falls through zero after t = {t:.4g}, within the period {period:g}. There "
             "is one impact a period: end the orbit there, or disarm the guard with a max where "
             "that contact should not count."
         )
@@ -187,7 +172,7 @@ def check_impact(system: System, times: Array, states: Array, angles: Array, siz
 
 
 def check_velocity(system: System, orbit: Orbit, velocity: Table) -> None:
-    """The motion must never rest, and the model must not jump along it."""
+    """The motion must never rest, and neither the model nor its input may jump along it."""
 
     def size(rates: Array) -> Any:
         return np.linalg.norm(rates * orbit.period / orbit.scale, axis=-1)
@@ -206,12 +191,18 @@ def check_velocity(system: System, orbit: Orbit, velocity: Table) -> None:
 
     # A table pins a jump down between breaks that all but touch.
     edges, gap = orbit.one_period(velocity.breaks), 4 * NARROWEST * orbit.period
-    edges = edges if orbit.impact is None else edges[1:-1]
+    edges = edges[1:] if orbit.impact is None else edges[1:-1]
     changes = size(velocity(edges + gap) - velocity(edges - gap))
     for t in edges[changes > TOLERANCE * size(velocity(edges))].tolist():
-        # With the input held, the jump is the model's, and the differences refuse it.
-        held, name = partial(system.flow, t), f"f or g near t = {t:.4g}"
-        jacobians(held, orbit.arc(t)[None], orbit.scale, system.n, name)
+        # With the input held, a jump is the model's, and the differences refuse it.
+        x, name = orbit.arc(t), f"f or g near t = {t:.4g}"
+        jacobians(partial(system.flow, t), x[None], orbit.scale, system.n, name)
+        if size(system.flow(t + gap, x) - system.flow(t - gap, x)) > _CORNER * size(velocity(t)):
+            raise InputError(
+                f"nominal_input jumps at t = {t:.4g}, which gives the orbit a corner. The method "
+                "needs a smooth orbit: rorb.find_orbit(..., inputs=...) rounds the jump off, and "
+                "moves the orbit to match."
+            )
 
 
 def check_no_crossing(orbit: Orbit, weight: Table) -> None:

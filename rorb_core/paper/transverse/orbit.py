@@ -9,7 +9,7 @@ import numpy as np
 from ..._arguments import real_array
 from ..._base import Array, Result, Sampler
 from ..._numerics import or_nan, steps, whole_turns, wrapped
-from ..._table import Table, joined
+from ..._table import Table
 from .system import Impact, System
 
 EXTENSION = 0.1  # The share of the period by which a step is continued past each end, if it can be.
@@ -116,13 +116,23 @@ def extended(system: System, orbit: Orbit) -> Orbit:
     A foot that lands late, or has landed early, then still has a nearby point on the curve, and
     the controllers need no special case.
     """
-    before, after = (_continued(system, orbit, end) for end in (0.0, orbit.period))
-    return replace(orbit, table=joined([before, orbit.table, after]))
+    ends = np.array([0.0, orbit.period])
+    (first, before), (last, after) = (_continued(system, orbit, end) for end in ends.tolist())
+
+    def curve(times: Array) -> Array:
+        parts = zip(ends.searchsorted(times), times.tolist(), strict=True)
+        return np.array([(before, orbit.table, after)[part](t) for part, t in parts])
+
+    breaks, tolerance = np.union1d(orbit.breaks, [first, last]), max(1e-11, 2 * orbit.table.error)
+    return replace(orbit, table=Table.fit(curve, breaks, tolerance, orbit.scale, repeats=False))
 
 
 @np.errstate(all="ignore")  # The model need not be defined far past the guard.
-def _continued(system: System, orbit: Orbit, end: float) -> Table | None:
-    """The solution beyond `end`, for as long as it keeps its speed and clear of the other half."""
+def _continued(system: System, orbit: Orbit, end: float) -> tuple[float, Any]:
+    """The last time of the solution beyond `end`, and its states as a function of time.
+
+    It lasts for as long as it keeps its speed, and keeps clear of the other half of the orbit.
+    """
     reach, sizes = EXTENSION * orbit.period * (1 if end else -1), orbit.scale
     start, other_half = orbit(end), orbit(np.abs(end - np.linspace(0.5, 1, 100) * orbit.period))
 
@@ -136,8 +146,5 @@ def _continued(system: System, orbit: Orbit, end: float) -> Table | None:
         return _SPEEDS[0] < speed < _SPEEDS[1] and room >= 0.5
 
     way = steps(system.flow, start, (end, end + reach), 1e-12, sizes, False, abs(reach) / 8)
-    taken = list(takewhile(is_clear, islice(way, _MOST_STEPS)))
-    if not taken or abs(taken[-1][0] - end) < 1e-3 * abs(reach):
-        return None
-    last, states = taken[-1]
-    return Table.fit(states, np.sort([end, last]), 1e-11, sizes, repeats=False)
+    last, states = [(end, None), *takewhile(is_clear, islice(way, _MOST_STEPS))][-1]
+    return last if (last - end) / reach > 1e-3 else end, states

@@ -19,7 +19,7 @@ from ..._base import Array, DesignError, InputError, warn
 from ..._compiler import specialized
 from ..._table import Table, merged
 from ...paper.mechanics import ConstraintCoordinates
-from ...paper.transverse.defaults import nearest_point, weight_table
+from ...paper.transverse.chart import nearest_point, weight_table
 from ...paper.transverse.synthesis import KINDS, Synthesis
 from . import export, files, kernel
 from .kernel import Law

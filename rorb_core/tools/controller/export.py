@@ -14,7 +14,7 @@ from ..._arguments import choice, read_limits
 from ..._base import Array, InputError
 from ..._table import Table
 from ...paper.transverse import nearest
-from ...paper.transverse.defaults import gentle_pieces
+from ...paper.transverse.chart import gentle_pieces
 from . import kernel
 from .files import EXACT, FIRST_ORDER
 from .kernel import Law
