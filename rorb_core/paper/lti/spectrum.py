@@ -1,7 +1,8 @@
-"""Eigenvalues as round-off leaves them: which are repeated, and with which Jordan blocks."""
+"""Eigenvalues as round-off leaves them, and their real invariant subspaces (appendix A.2)."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -9,55 +10,57 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from ..._base import ROUND_OFF, Array, DesignError
+from ..._arguments import constant_matrix, count
+from ..._base import ROUND_OFF, Array, DesignError, InputError, read_only, warn
 
 RESOLUTION = 100.0  # A number within this many uncertainties of 0 counts as 0. Found by trial.
 FAINT = 1e-3  # A block that is driven more weakly than this, against the others, gets new units.
+MAX_CANDIDATES = 20_000
+JORDAN_SPLIT = 1e-6  # Of ‖A‖. Round-off splits a lone Jordan pair by less: about its root.
+DEPENDENT = 1e8  # Unit columns with a larger condition number span their subspace too inexactly.
+
+Parts = list[tuple["Cluster", Array]]  # Vectors of eigenvalues that a subspace has only in part.
 
 
-def couplings(A: Array) -> Array:
-    """Whether the column's state acts on the row's, directly or not."""
-    acts = (A != 0) | np.eye(len(A), dtype=bool)
-    return np.linalg.matrix_power(acts, 1 if acts.all() else len(A))
+class TooManyError(InputError):
+    """There are more invariant subspaces, or candidate surfaces, than can be listed."""
 
 
-def blocks(A: Array) -> list[Array]:
-    """The sets of states that all act on each other, in an order that makes `A` triangular."""
-    acts = couplings(A)
-    labels = (acts & acts.T).argmax(axis=1)
-    order = sorted(set(labels.tolist()), key=lambda label: acts[label].sum())
-    return [np.flatnonzero(labels == label) for label in order]
+def invariant_subspaces(A: ArrayLike, dim: int) -> list[Array]:
+    """List the real invariant subspaces of `A` of the dimension `dim` (A.2, Lemmas 9 and 10).
 
+    They come from a reordered real Schur form, which unlike the Jordan form of the appendix can
+    be computed stably.
 
-def balancing(A: Array, B: Array | None = None) -> Array:
-    """Powers of two `d` for which ``A * d / d[:, None]`` has rows and columns of like size.
+    Returns
+    -------
+    list of ndarray, shape (n, dim)
+        One orthonormal basis for each choice of eigenvalues, the fastest decaying first. Where a
+        repeated eigenvalue leaves a family of subspaces, one member stands for it. The list is
+        empty if `dim` is odd and `A` has no real eigenvalue. More than 20,000 are refused.
 
-    That leaves the units of one block against another nearly free. With inputs `B`, they are
-    chosen so that no block is driven far more weakly than the others.
+    Warns
+    -----
+    RuntimeWarning
+        If distinct eigenvalues are too sensitive to be told apart. Coupled ones that are less than
+        about 1e-6 of ``‖A‖`` apart pass for a Jordan block without it, unless `A` is triangular.
+
+    Examples
+    --------
+    A spiral and a decay leave one line and one plane; a spiral alone leaves no line.
+
+    >>> A = [[-1, 2, 0], [-2, -1, 0], [0, 0, -3]]
+    >>> [len(invariant_subspaces(A, dim)) for dim in (1, 2)]
+    [1, 1]
+    >>> invariant_subspaces([[-1, 2], [-2, -1]], 1)
+    []
     """
-    scale = lapack.dgebal(A, scale=1, permute=0)[3]
-    if B is None or len(parts := blocks(A)) == 1:
-        return scale
-    peaks = (abs(B) / scale[:, None]).max(axis=0)
-    inputs = (abs(B) / np.where(peaks > 0, peaks, 1)).max(axis=1)
-    rate = abs(A * scale / scale[:, None]).max() or 1.0
-    for part in parts:
-        from_others = np.delete(abs(A[part]) * scale, part, axis=1).max(axis=1) / rate
-        drive = (np.maximum(inputs[part], from_others) / scale[part]).max()
-        if ROUND_OFF / 3 < drive < FAINT:
-            scale[part] *= power_of_two(drive)
-    return scale
-
-
-def power_of_two(values: Array) -> Array:
-    """The nearest powers of two, by which one can scale without round-off."""
-    return 2 ** np.round(np.log2(values))
-
-
-def sort_exponents(values: ArrayLike) -> Array:
-    """`values` by real part, most negative first; a real array if none is complex."""
-    ordered = np.sort_complex(np.asarray(values))
-    return ordered if ordered.imag.any() else ordered.real
+    A = constant_matrix(A, "A")
+    dim, scale = count(dim, "dim", 0, len(A)), balancing(A)
+    spectrum = Spectrum(A * scale / scale[:, None], pattern=A)
+    found = sorted(choices(spectrum, dim), key=lambda c: sorted(np.real(c.values), reverse=True))
+    spectrum.warn_if_blurred()
+    return [read_only(orthonormal_span(scale[:, None] * choice.basis())) for choice in found]
 
 
 class Spectrum:
@@ -99,6 +102,17 @@ class Spectrum:
         sets = couplings(joined)
         sets = sets[sets.argmax(axis=1) == np.arange(len(T))]
         return [members for members in sets if values.imag[members].max() >= 0]
+
+    def warn_if_blurred(self) -> None:
+        """Tell the caller of distinct eigenvalues that round-off makes pass for one."""
+        worst = max(self.clusters, key=lambda cluster: cluster.spread)
+        if worst.is_blurred or worst.spread > JORDAN_SPLIT * np.linalg.norm(self.A):
+            warn(
+                f"{worst.copies} eigenvalues within {worst.spread:.1e} of {worst.value:.6g} seem "
+                "distinct, but are so strongly coupled that round-off cannot tell them apart. They "
+                "count as one repeated eigenvalue, so the list may lack some subspaces. Move them "
+                "further apart, or use coordinates in which the matrix is triangular."
+            )
 
     def exponents(self, values: ArrayLike) -> Array:
         """The exponents that some of the eigenvalues stand for, in order."""
@@ -210,6 +224,136 @@ class Cluster:
             tops = np.linalg.qr(known, "complete")[0][:, known.shape[1] :]
             level = kernel @ np.hstack([images, tops])
             yield level
+
+
+class Choice:
+    """The invariant subspaces that have so many copies, `taken`, of each cluster of a `spectrum`.
+
+    They are a family if an eigenvalue that is taken in part has several eigenvectors.
+    """
+
+    def __init__(self, spectrum: Spectrum, taken: tuple[int, ...]) -> None:
+        self.spectrum, self.shares = spectrum, list(zip(spectrum.clusters, taken, strict=True))
+        self.values = [value for c, k in self.shares for value in c.values[: k * c.width]]
+        whole = [c.members for c, k in self.shares if k == c.copies]
+        self._whole = spectrum.subspace(sum(whole, np.zeros(len(spectrum.A), bool)))[0]
+        self._divided = [(c, k) for c, k in self.shares if 0 < k < c.copies]
+        self.is_family = any(c.kernels[1].shape[1] > 1 for c, _ in self._divided)
+
+    def basis(self, parts: Parts | None = None) -> Array:
+        """Real columns that span one of the subspaces: that with these `parts`, or else any."""
+        parts = parts or [(c, c.kernels[-1][:, :k]) for c, k in self._divided]
+        columns = [half for c, part in parts for half in (part.real, part.imag)[: c.width]]
+        return np.concatenate([self._whole, *columns], axis=1)
+
+    def best_basis(self, merit: Callable[[Array], float], aim: Array, effort: int) -> Array:
+        """A member of the family with a large `merit`, from about `effort` random tries.
+
+        Each member is made up of Jordan chains. Half of the first ones start near the columns
+        `aim`, and then the best is moved by ever shorter steps.
+        """
+        random = np.random.default_rng(0)
+
+        def drawn(source: Array) -> Parts:
+            chains = []
+            for cluster, copies in self._divided:
+                # Each copy belongs to a Jordan block, so that no chain is longer than its block.
+                counts = np.diff([kernel.shape[1] for kernel in cluster.kernels])
+                owners = random.permutation([block for size in counts for block in range(size)])
+                for length in Counter(owners[:copies]).values():
+                    top = source @ random.standard_normal(source.shape[1])
+                    chains.append((cluster, cluster.chain(top, length)))
+            return chains
+
+        def moved(chains: Parts, step: float) -> Parts:
+            nudge = partial(random.normal, 0, step, len(aim))
+            return [(c, c.chain(chain[:, 0] + nudge(), chain.shape[1])) for c, chain in chains]
+
+        def score(chains: Parts) -> float:
+            basis = self.basis(chains)
+            return merit(basis) if np.linalg.cond(basis) < DEPENDENT else -2.0
+
+        best = max(map(drawn, [aim, np.eye(len(aim))] * (effort // 8)), key=score)
+        for step in np.geomspace(1, 3e-3, effort // 10):
+            best = max([best, *(moved(best, step) for _ in range(5))], key=score)
+        return self.basis(best)
+
+
+def choices(spectrum: Spectrum, dim: int) -> list[Choice]:
+    """Every choice of `dim` eigenvalues that keeps conjugate pairs together."""
+    clusters = spectrum.clusters
+    # Each selection: how many copies it takes of each cluster so far, and the dimensions it lacks.
+    # The later clusters can supply any that fit, but an odd number needs a real one (Lemma 9).
+    selections: list[tuple[tuple[int, ...], int]] = [((), dim)]
+    for index, cluster in enumerate(clusters):
+        later = [c.width for c in clusters[index + 1 :] for _ in range(c.copies)]
+        fits = range(0, sum(later) + 1, min(later, default=1))
+        selections = [
+            ((*taken, copies), lacks - copies * cluster.width)
+            for taken, lacks in selections
+            for copies in range(cluster.copies + 1)
+            if lacks - copies * cluster.width in fits
+        ]
+        if len(selections) > MAX_CANDIDATES:
+            raise TooManyError(
+                f"There are more than {MAX_CANDIDATES:,} candidate subspaces, which is the limit: "
+                "reduce the model, or split it into smaller systems."
+            )
+    return [Choice(spectrum, taken) for taken, _ in selections]
+
+
+def orthonormal_span(columns: Array) -> Array:
+    """An orthonormal basis for the span of `columns`, in which small rows keep their digits."""
+    if not columns.size:
+        return columns
+    order = np.argsort(-abs(columns).max(axis=1))
+    basis = scipy.linalg.qr(columns[order], mode="economic", pivoting=True)[0]
+    return basis[np.argsort(order)]
+
+
+def couplings(A: Array) -> Array:
+    """Whether the column's state acts on the row's, directly or not."""
+    acts = (A != 0) | np.eye(len(A), dtype=bool)
+    return np.linalg.matrix_power(acts, 1 if acts.all() else len(A))
+
+
+def blocks(A: Array) -> list[Array]:
+    """The sets of states that all act on each other, in an order that makes `A` triangular."""
+    acts = couplings(A)
+    labels = (acts & acts.T).argmax(axis=1)
+    order = sorted(set(labels.tolist()), key=lambda label: acts[label].sum())
+    return [np.flatnonzero(labels == label) for label in order]
+
+
+def balancing(A: Array, B: Array | None = None) -> Array:
+    """Powers of two `d` for which ``A * d / d[:, None]`` has rows and columns of like size.
+
+    That leaves the units of one block against another nearly free. With inputs `B`, they are
+    chosen so that no block is driven far more weakly than the others.
+    """
+    scale = lapack.dgebal(A, scale=1, permute=0)[3]
+    if B is None or len(parts := blocks(A)) == 1:
+        return scale
+    peaks = (abs(B) / scale[:, None]).max(axis=0)
+    inputs = (abs(B) / np.where(peaks > 0, peaks, 1)).max(axis=1)
+    rate = abs(A * scale / scale[:, None]).max() or 1.0
+    for part in parts:
+        from_others = np.delete(abs(A[part]) * scale, part, axis=1).max(axis=1) / rate
+        drive = (np.maximum(inputs[part], from_others) / scale[part]).max()
+        if ROUND_OFF / 3 < drive < FAINT:
+            scale[part] *= power_of_two(drive)
+    return scale
+
+
+def power_of_two(values: Array) -> Array:
+    """The nearest powers of two, by which one can scale without round-off."""
+    return 2 ** np.round(np.log2(values))
+
+
+def sort_exponents(values: ArrayLike) -> Array:
+    """`values` by real part, most negative first; a real array if none is complex."""
+    ordered = np.sort_complex(np.asarray(values))
+    return ordered if ordered.imag.any() else ordered.real
 
 
 def _schur(A: Array) -> tuple[Array, Array, Array]:

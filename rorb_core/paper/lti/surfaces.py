@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..._arguments import constant_matrix, positive, vector, weight
 from ..._base import ROUND_OFF, Array, DesignError, InputError, Result, describe, html_table
-from .spectrum import RESOLUTION, Spectrum, balancing
-from .subspaces import Choice, choices, orthonormal_span, warn_if_blurred
+from .spectrum import RESOLUTION, Choice, Spectrum, balancing, choices, orthonormal_span
 
 LEAST_MARGIN = 1e-9  # A smaller margin, in balanced units, cannot be told from 0.
 TINY = 1e-300  # The least margin of a regular S B, however extreme the caller's units.
@@ -212,7 +211,7 @@ def lti_surfaces(A: ArrayLike, B: ArrayLike, K: ArrayLike) -> Surfaces[LTISurfac
     cancelled = float(ROUND_OFF / 10 * np.linalg.norm(terms * units))
     spectrum = Spectrum((closed_loop * units).T, cancelled, (abs(A) + terms).T)
     found = choices(spectrum, B.shape[1])
-    warn_if_blurred(spectrum)
+    spectrum.warn_if_blurred()
     resolution = RESOLUTION * spectrum.uncertainty
 
     surfaces, inputs, balanced_inputs = [], orthonormal_span(B), orthonormal(balanced_B)
@@ -257,8 +256,8 @@ def best_rows(found: list[Choice], frames: Array, inputs: Array) -> list[Array]:
         margins = signed_margin(basis.T @ frames, inputs)
         return max(margins.min(), -margins.max())  # Negative if det(S B) changes sign.
 
-    # The margin is tried 400 times for one family, and about 4000 times for all. Found by trial.
-    effort = min(max(4000 // (sum(choice.is_family for choice in found) or 1), 8), 400)
+    # The margin is tried about 400 times for one family, and 4000 times for all. Found by trial.
+    effort = min(max(4000 // (sum(choice.is_family for choice in found) or 1), 16), 400)
     aim = np.hstack(list(frames @ inputs))
     return [(c.best_basis(margin, aim, effort) if c.is_family else c.basis()).T for c in found]
 
@@ -272,8 +271,11 @@ def oriented(rows: Array, B: Array) -> Array:
 
 def judged(choice: Choice, margin: float, zero: float) -> tuple[Array, Array, float, bool, bool]:
     """The attributes of every `Surface`. An exponent above ``-zero`` is not stable."""
-    admissible = bool(margin > 0 and choice.slowest < -zero)
-    return choice.others, choice.chosen, margin, admissible, choice.is_family
+    exponents = choice.spectrum.exponents
+    others = [value for c, taken in choice.shares for value in c.values[taken * c.width :]]
+    at_worst = [c.value + c.spread for c, taken in choice.shares if taken < c.copies]
+    admissible = bool(margin > 0 and (exponents(at_worst).real < -zero).all())
+    return exponents(others), exponents(choice.values), margin, admissible, choice.is_family
 
 
 def ranked(surfaces: list[SurfaceType], resolution: float) -> Surfaces[SurfaceType]:

@@ -87,25 +87,25 @@ class ModeSpectrum(Spectrum):
     """The spectrum of a matrix with the monodromy's invariant subspaces, or its `left` ones.
 
     `F` alone cannot tell a multiplier from its negative, nor hold a zero one. So the negative ones
-    are moved far to the right, by `shift`, and the zero ones are put as far to the left.
+    are moved to the right of `far`, and the zero ones are put to the left of ``-far``.
     """
 
     def __init__(self, modes: Modes, left: bool) -> None:
         self._period = period = modes.flow.period
         values = modes.exponents.values
         self.size = abs(values[np.isfinite(values)]).max(initial=0) + 1 / period
-        self.shift = 4 * self.size
-        F, uncertainty = modes.F + np.diag(self.shift * (modes.signs < 0)), 0.0
+        self.far, self._shift = 2 * self.size, 4 * self.size
+        F, uncertainty = modes.F + np.diag(self._shift * (modes.signs < 0)), 0.0
         for group, block in zip(modes.groups, modes.columns, strict=True):
             if group.is_zero:
-                F[block, block] = group.monodromy / period - self.shift * np.eye(len(group.moduli))
+                F[block, block] = group.monodromy / period - self._shift * np.eye(len(group.moduli))
             else:
                 uncertainty = max(uncertainty, group.spectrum.uncertainty / group.moduli[-1])
         super().__init__(F.T if left else F, uncertainty / period)
 
     def exponents(self, values: ArrayLike) -> Array:
-        negative, zero = np.real(values) > self.shift / 2, np.real(values) < -self.shift / 2
-        values = np.add(values, negative * (1j * np.pi / self._period - self.shift))
+        negative, zero = np.real(values) > self.far, np.real(values) < -self.far
+        values = np.add(values, negative * (1j * np.pi / self._period - self._shift))
         return sort_exponents(np.where(zero, -np.inf, values))
 
 

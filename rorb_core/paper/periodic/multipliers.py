@@ -14,8 +14,7 @@ import scipy.linalg
 from scipy.linalg import lapack
 
 from ..._base import ROUND_OFF, Array
-from ..lti.spectrum import Cluster, Spectrum, balancing, sort_exponents
-from ..lti.subspaces import orthonormal_span
+from ..lti.spectrum import Cluster, Spectrum, balancing, orthonormal_span, sort_exponents
 
 SPREAD = 100.0  # The largest ratio of moduli within one group, which costs the least two digits.
 SHEAR = 30.0  # The most that a group's product may exceed its multipliers. Found by trial.

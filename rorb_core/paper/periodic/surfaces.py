@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from ..._base import ROUND_OFF, Array, InputError, MatrixLike, Sampler
 from ..._table import INSET, Table, TimeFunction
 from ..lti import surfaces as lti
-from ..lti.spectrum import balancing
-from ..lti.subspaces import choices
+from ..lti.spectrum import balancing, choices
 from ..lti.surfaces import Surface, Surfaces, orthonormal, signed_margin
 from .factorization import Floquet, from_modes
 from .modes import Modes, ModeSpectrum
@@ -109,9 +108,7 @@ def periodic_surfaces(
     flow = Flow(problem, lambda t: problem.A(t) + inputs(t) @ gain(t), "A + B K", balance)
     modes = Modes(flow)
     spectrum = ModeSpectrum(modes, left=True)
-    merged = [
-        c.alarm(spectrum.size) for c in spectrum.clusters if c.value.real > -spectrum.shift / 2
-    ]
+    merged = [c.alarm(spectrum.size) for c in spectrum.clusters if c.value.real > -spectrum.far]
     tolerance.check(max([modes.exponents.alarm, *merged]), "the exponents")
     if m > 1:  # Rows that are carried forward through a stiff flow fall onto one another.
         spread = max((np.linalg.cond(carriers[-1]) for _, carriers in modes.carriers), default=0)
@@ -121,7 +118,7 @@ def periodic_surfaces(
 
     # 2. S(t) is the chosen rows of U⁻¹(t), and its margin is searched from a grid.
     edges = np.union1d(flow.times, table.breaks)
-    search = MarginSearch(inputs, edges, flow.scale, PEAK_NOISE * table.error, tolerance.unseen)
+    search = MarginSearch(inputs, edges, flow.scale, PEAK_NOISE * table.error)
     times = search.times.ravel()
     frames = np.empty((len(times), problem.n, problem.n))
     for first in range(0, len(times), 1000):  # In batches, to save memory.
@@ -132,13 +129,11 @@ def periodic_surfaces(
     for choice, rows in zip(found, spans, strict=True):
         S_hat = lti.oriented(rows @ start, search.inputs[0])
         rows = np.linalg.solve(rows @ start @ S_hat.T, rows)
-        S, cycles = partial(_S, modes, rows), 1 + any(choice.chosen.imag >= np.pi / flow.period)
-        margin, worst_time = search.least(S, rows @ frames, SAFETY * flow.noise)
-        shared = lti.judged(choice, margin, resolution)
-        F_sigma, function = rows @ modes.F @ np.linalg.pinv(rows), flow.function(S, cycles)
-        surfaces.append(
-            PeriodicSurface(*shared, worst_time, cycles, S_hat, F_sigma, function, modes)
-        )
+        cycles = 2 if max(np.real(choice.values)) > spectrum.far else 1
+        S, F_sigma = partial(_S, modes, rows), rows @ modes.F @ np.linalg.pinv(rows)
+        margin, time = search.least(S, rows @ frames, max(SAFETY * flow.noise, tolerance.unseen))
+        shared, S_of_time = lti.judged(choice, margin, resolution), flow.function(S, cycles)
+        surfaces.append(PeriodicSurface(*shared, time, cycles, S_hat, F_sigma, S_of_time, modes))
     return lti.ranked(surfaces, resolution)
 
 
@@ -157,26 +152,21 @@ class MarginSearch:
 
     The grid, `times`, has a row for each smooth interval between `edges`, and `inputs` are
     orthonormal bases of `B` on it. Whether a margin is 0 is decided for the states over `scale`,
-    and against the `noise` that `B` shows and the error that it may have `unseen`.
+    and against the `noise` that `B` shows.
     """
 
-    def __init__(
-        self, B: Sampler, edges: Array, scale: Array, noise: float = 0.0, unseen: float = 0.0
-    ) -> None:
+    def __init__(self, B: Sampler, edges: Array, scale: Array, noise: float = 0.0) -> None:
         self._B, self._period, self._scale = B, edges[-1], scale
         wide, inset = np.diff(edges) > 20 * INSET * self._period, INSET * self._period
         points = max(300 // wide.sum(), 9)
         self.times = np.linspace(edges[:-1][wide] + inset, edges[1:][wide] - inset, points, axis=1)
         values = B(self.times.ravel())
-        values = np.broadcast_to(values, (self.times.size, *values.shape[1:]))
-        peaks = abs(values / scale[:, None]).max(axis=(0, 1))
-        self._sizes = np.outer(scale, np.where(peaks > 0, peaks, 1))
+        self._sizes = column_sizes(abs(values).max(axis=0), scale)
         self.inputs, self._balanced = orthonormal(values), values / self._sizes
         self._precision = max(lti.LEAST_MARGIN / 100, noise)  # A shallower dip is not followed.
-        self._floor = max(lti.LEAST_MARGIN, noise, unseen)
 
-    def least(self, S: Sampler, on_grid: Array, noise: float = 0.0) -> tuple[float, float]:
-        """The least margin of `S`, whose values `on_grid` are known, and when it occurs."""
+    def least(self, S: Sampler, on_grid: Array, error: float = 0.0) -> tuple[float, float]:
+        """The least margin of `S`, known `on_grid`, or 0 if within its `error`; and its time."""
 
         def effects(times: Array) -> Array:
             return signed_margin(S(times) * self._scale, self._B(times) / self._sizes)
@@ -186,10 +176,9 @@ class MarginSearch:
 
         # The input's effect on σ is the margin in balanced units, times the strength of B. Unlike
         # the margin it has no narrow dips where B is weak, and it vanishes wherever B does.
-        effect, weakest = self._minimize(
-            effects, signed_margin(on_grid * self._scale, self._balanced), 0.5
-        )
-        if effect <= max(self._floor, noise):
+        grid_effects = signed_margin(on_grid * self._scale, self._balanced)
+        effect, weakest = self._minimize(effects, grid_effects, 0.5)
+        if effect <= max(lti.LEAST_MARGIN, self._precision, error):
             return 0.0, weakest
         margin, time = self._minimize(margins, signed_margin(on_grid, self.inputs), 1.0)
         if effect < WEAK * margin:
@@ -214,13 +203,11 @@ class MarginSearch:
             # Between its neighbours, a dip can fall by about as much as they lie above it.
             padded = np.concatenate([values[:, 1:2], values, values[:, -2:-1]], axis=1)
             before, after = padded[:, :-2], padded[:, 2:]
-            lowest = 2 * values - np.maximum(before, after)
-            deep = (values <= np.minimum(before, after)) & (
-                lowest < share * best[0] - self._precision
-            )
+            is_dip = values <= np.minimum(before, after)
+            lowest = np.where(is_dip, 2 * values - np.maximum(before, after), np.inf)
+            deep = lowest < share * best[0] - self._precision
             if zoomed:  # Each row then holds one dip. Any others are noise, and would multiply.
-                deepest = np.where(deep, lowest, np.inf).argmin(axis=1, keepdims=True)
-                deep &= np.arange(times.shape[1]) == deepest
+                deep &= np.arange(times.shape[1]) == lowest.argmin(axis=1, keepdims=True)
             (rows, dips), zoomed = np.nonzero(deep), True
             starts = times[rows, np.maximum(dips - 1, 0)]
             stops = times[rows, np.minimum(dips + 1, times.shape[1] - 1)]

@@ -26,7 +26,7 @@ from ..._base import (
 )
 from ..._numerics import STEPS, evaluate, jacobians
 from ..._table import Table, merged
-from ..lti.subspaces import TooManyError
+from ..lti.spectrum import TooManyError
 from ..lti.surfaces import Surfaces
 from ..periodic.factorization import Floquet, exponents_of, floquet
 from ..periodic.problem import PeriodicMatrix, Problem, Tolerance

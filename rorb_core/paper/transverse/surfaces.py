@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._base import Array, DesignError, Result, describe
 from ..._table import Table
-from ..lti.subspaces import TooManyError
+from ..lti.spectrum import TooManyError
 from ..lti.surfaces import orthonormal
 from ..periodic.surfaces import PeriodicSurface, least_margin
 from .linearization import NEUTRAL, TOO_MANY, Linearization
