@@ -60,7 +60,7 @@ def sigma_dynamics(synthesis: Synthesis, x: Any) -> SigmaDynamics:
     t, x_perp = chart.locate(x)
     sigma, SB = S(t) @ x_perp, S(t) @ synthesis.linearization.B(t)
     drift, steering = _sigma_rates(chart, S, x)
-    remainder = drift + steering @ synthesis.nominal_feedback(x) - F_sigma @ sigma
+    remainder = drift + steering @ synthesis.nominal_feedback(x, t, x_perp) - F_sigma @ sigma
     return SigmaDynamics(sigma, F_sigma, SB, steering * chart.input_scale - SB, remainder)
 
 
@@ -118,11 +118,12 @@ class ReachingLaw(Result):
 
     def __call__(self, x: Any) -> Array:
         synthesis, chart = self._synthesis, self._synthesis.chart
-        t, x_perp = chart.locate(as_state(x, chart.system.n))
+        x = as_state(x, chart.system.n)
+        t, x_perp = chart.locate(x)
         S = synthesis.paper_surface[0](t)
         direction = unit_vector(S @ x_perp, self._boundary_layer)
         push = self.zeta(x) * np.linalg.solve(S @ synthesis.linearization.B(t), direction)
-        return synthesis.nominal_feedback(x) - chart.input_scale * push
+        return synthesis.nominal_feedback(x, t, x_perp) - chart.input_scale * push
 
 
 def reaching_law(

@@ -125,10 +125,9 @@ class Synthesis(Result):
             'Choose such a surface, look for one with search_weights(), or use "smc".'
         )
 
-    def nominal_feedback(self, x: Array) -> Array:
-        """``k(x)``, in the caller's units."""
+    def nominal_feedback(self, x: Array, t: float, x_perp: Array) -> Array:
+        """``k(x)`` in the caller's units, at a state that the chart has located."""
         chart = self.chart
-        t, x_perp = chart.locate(x)
         if self.feedback is not None:
             return np.asarray(self.feedback(chart.unwound(x, t)), float).reshape(chart.system.m)
         return chart.system.feedforward(t) + chart.input_scale * (self.K(t) @ x_perp)

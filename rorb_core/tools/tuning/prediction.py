@@ -107,7 +107,7 @@ class SampledLoop:
         cells = _repeated(sample, self.repeats).swapaxes(0, 1)
         jump = block_diag(self._jump, np.eye(columns))
         period = _then(reduce(_then, cells), (jump, 0 * jump))
-        settled = _repeated(period, np.array(2**50))
+        settled = _repeated(period[:, None], np.array([2**50]))[:, 0]  # The start has died out.
         starts = np.stack(list(accumulate(cells[:-1], _then, initial=settled)), axis=1)
         response, covariance = _then(starts, _repeated(sample, self.repeats // 2))
         return response[:, :n, size:], covariance[:, :n, :n]
@@ -126,11 +126,11 @@ def _then(first: Any, second: Any) -> Array:
 
 def _repeated(step: Array, counts: Array) -> Array:
     """Each step of a stack, taken its own number of times, by squaring."""
-    total = np.zeros_like(step)
-    total[0] = np.eye(step.shape[-1])
-    while counts.any():
-        total = np.where(counts[..., None, None] % 2, _then(total, step), total)
-        step, counts = _then(step, step), counts // 2
+    identity = np.multiply.outer([[1], [0]], np.eye(step.shape[-1]))
+    total = np.where(counts[:, None, None] % 2, step, identity)
+    if (more := counts > 1).any():
+        rest = _repeated(_then(step[:, more], step[:, more]), counts[more] // 2)
+        total[:, more] = _then(total[:, more], rest)
     return total
 
 
