@@ -246,35 +246,37 @@ class Choice:
         columns = [half for c, part in parts for half in (part.real, part.imag)[: c.width]]
         return np.concatenate([self._whole, *columns], axis=1)
 
-    def best_basis(self, merit: Callable[[Array], float], aim: Array, effort: int) -> Array:
+    def best_basis(self, merit: Callable[[Array], float], aims: list[Array], effort: int) -> Array:
         """A member of the family with a large `merit`, from about `effort` random tries.
 
-        Each member is made up of Jordan chains. Half of the first ones start near the columns
-        `aim`, and then the best is moved by ever shorter steps.
+        Each member is made up of Jordan chains. The first ones start near the columns of one of the
+        `aims`, and then the best is moved by ever shorter steps.
         """
         random = np.random.default_rng(0)
 
-        def drawn(source: Array) -> Parts:
+        def drawn(aim: Array) -> Parts:
             chains = []
             for cluster, copies in self._divided:
                 # Each copy belongs to a Jordan block, so that no chain is longer than its block.
                 counts = np.diff([kernel.shape[1] for kernel in cluster.kernels])
                 owners = random.permutation([block for size in counts for block in range(size)])
                 for length in Counter(owners[:copies]).values():
-                    top = source @ random.standard_normal(source.shape[1])
+                    top = aim @ random.standard_normal(aim.shape[1])
                     chains.append((cluster, cluster.chain(top, length)))
             return chains
 
         def moved(chains: Parts, step: float) -> Parts:
-            nudge = partial(random.normal, 0, step, len(aim))
+            nudge = partial(random.normal, 0, step, len(self._whole))
             return [(c, c.chain(chain[:, 0] + nudge(), chain.shape[1])) for c, chain in chains]
 
         def score(chains: Parts) -> float:
             basis = self.basis(chains)
             return merit(basis) if np.linalg.cond(basis) < DEPENDENT else -2.0
 
-        best = max(map(drawn, [aim, np.eye(len(aim))] * (effort // 8)), key=score)
-        for step in np.geomspace(1, 3e-3, effort // 10):
+        best = max(
+            (drawn(aims[k]) for k in random.integers(len(aims), size=effort // 3)), key=score
+        )
+        for step in np.geomspace(1, 3e-3, effort // 9):
             best = max([best, *(moved(best, step) for _ in range(5))], key=score)
         return self.basis(best)
 

@@ -256,10 +256,14 @@ def best_rows(found: list[Choice], frames: Array, inputs: Array) -> list[Array]:
         margins = signed_margin(basis.T @ frames, inputs)
         return max(margins.min(), -margins.max())  # Negative if det(S B) changes sign.
 
-    # The margin is tried about 400 times for one family, and 4000 times for all. Found by trial.
-    effort = min(max(4000 // (sum(choice.is_family for choice in found) or 1), 16), 400)
-    aim = np.hstack(list(frames @ inputs))
-    return [(c.best_basis(margin, aim, effort) if c.is_family else c.basis()).T for c in found]
+    families = sum(choice.is_family for choice in found)
+    if not families:
+        return [choice.basis().T for choice in found]
+    effort = min(max(4000 // families, 16), 320)  # The tries for each family. Found by trial.
+    # A third of the starts each: rows that suit the inputs at one k, at all k, or nothing.
+    at_one, at_all = np.linalg.pinv(frames).mT @ inputs, np.hstack(list(frames @ inputs))
+    aims = [*at_one, *[at_all, np.eye(len(at_all))] * len(at_one)]
+    return [(c.best_basis(margin, aims, effort) if c.is_family else c.basis()).T for c in found]
 
 
 def oriented(rows: Array, B: Array) -> Array:
