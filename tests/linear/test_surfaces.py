@@ -79,6 +79,8 @@ def test_a_mode_that_the_input_misses_has_no_margin():
         (block_diag(jordan(-1, 2), -1), [0, 1, 1]),
         (block_diag(jordan(-1, 2), -1), [[1, 0], [0, 1], [1, 0]]),
         (block_diag(jordan(-1, 2), -1), [[0, 0], [1, 0], [0, 1]]),
+        (block_diag(jordan(-1, 2), -1, -1), np.eye(4)[:, :2]),
+        (block_diag(jordan(-1, 2), -1, -1), np.eye(4)[:, 2:]),
         (np.kron(np.eye(2), -np.eye(2) + J), np.kron([[1], [2]], np.eye(2))),
         (np.diag([-1, -1, -2, -2]), [[1, 1], [2, 2], [3, -3], [1, -1]]),
     ],

@@ -79,7 +79,7 @@ class Spectrum:
             parts = blocks(pattern)[::-1]
             forms, bases, values = zip(*(_schur(A[np.ix_(p, p)]) for p in parts), strict=True)
             self.eigenvalues, diagonal = np.concatenate(values), scipy.linalg.block_diag(*forms)
-            self.Z = scipy.linalg.block_diag(*bases)[np.argsort(np.concatenate(parts))]
+            self.Z = scipy.linalg.block_diag(*bases)[np.argsort(np.nonzero(parts)[1])]
             inside = scipy.linalg.block_diag(*map(np.ones_like, forms))
             self.T = np.where(inside, diagonal, self.Z.T @ A @ self.Z)
         self.clusters = [Cluster(self, members) for members in self._repeated(diagonal)]
@@ -99,9 +99,7 @@ class Spectrum:
             middles, which = np.unique(middles.real + 1j * abs(middles.imag), return_inverse=True)
             changes = np.linalg.svd(T - middles[:, None, None] * joined, compute_uv=False)[:, -1]
             joined[i, j] = changes[which] <= self.uncertainty
-        sets = couplings(joined)
-        sets = sets[sets.argmax(axis=1) == np.arange(len(T))]
-        return [members for members in sets if values.imag[members].max() >= 0]
+        return [members for members in blocks(joined) if values.imag[members].max() >= 0]
 
     def warn_if_blurred(self) -> None:
         """Tell the caller of distinct eigenvalues that round-off makes pass for one."""
@@ -138,8 +136,8 @@ class Cluster:
         The algebraic multiplicity, the real dimensions that one copy takes (1 or 2), and which
         places on the diagonal of the Schur form they all take.
     value, values, N
-        λ, all that it stands for copy by copy, and ``A - λI``. λ is the mean of the computed
-        copies, which stays accurate where they scatter, as those of a Jordan block do.
+        λ (of a pair, the upper one), the list of all copies, and ``A - λI``. λ is the mean of the
+        computed copies, which stays accurate where they scatter, as those of a Jordan block do.
     spread, is_blurred
         If the copies are not equal after all, about how far they lie from λ; and whether they
         are surely distinct, though too sensitive to be told apart.
@@ -156,14 +154,12 @@ class Cluster:
         self.N = spectrum.A - self.value * np.eye(len(members))
         offsets = computed - self.value
         self.is_blurred = self._are_uneven(offsets)
-        self.spread = float(
-            abs(offsets).max() if self.is_blurred else abs(offsets @ offsets) ** 0.5
-        )
+        self.spread = abs(offsets).max() if self.is_blurred else abs(offsets @ offsets) ** 0.5
 
     def _are_uneven(self, offsets: Array) -> bool:
-        """Whether round-off, which scatters a Jordan block's eigenvalues evenly, is not the cause.
+        """Whether the copies' `offsets` from λ are too uneven to come from round-off.
 
-        The sums of the powers of even `offsets` stay as small as round-off.
+        Round-off scatters a Jordan block's evenly, so that the sums of their powers stay small.
         """
         if self.copies < 3 or abs(offsets).max() <= RESOLUTION * self._spectrum.uncertainty:
             return False
@@ -229,7 +225,8 @@ class Cluster:
 class Choice:
     """The invariant subspaces that have so many copies, `taken`, of each cluster of a `spectrum`.
 
-    They are a family if an eigenvalue that is taken in part has several eigenvectors.
+    `shares` pairs each cluster with its number, and `values` lists the eigenvalues taken. The
+    subspaces are a family if an eigenvalue that is taken in part has several eigenvectors.
     """
 
     def __init__(self, spectrum: Spectrum, taken: tuple[int, ...]) -> None:
@@ -273,9 +270,7 @@ class Choice:
             basis = self.basis(chains)
             return merit(basis) if np.linalg.cond(basis) < DEPENDENT else -2.0
 
-        best = max(
-            (drawn(aims[k]) for k in random.integers(len(aims), size=effort // 3)), key=score
-        )
+        best = max((drawn(aims[random.integers(len(aims))]) for _ in range(effort // 3)), key=score)
         for step in np.geomspace(1, 3e-3, effort // 9):
             best = max([best, *(moved(best, step) for _ in range(5))], key=score)
         return self.basis(best)
@@ -319,12 +314,11 @@ def couplings(A: Array) -> Array:
     return np.linalg.matrix_power(acts, 1 if acts.all() else len(A))
 
 
-def blocks(A: Array) -> list[Array]:
-    """The sets of states that all act on each other, in an order that makes `A` triangular."""
+def blocks(A: Array) -> Array:
+    """Masks of the states that all act on each other, in an order that makes `A` triangular."""
     acts = couplings(A)
-    labels = (acts & acts.T).argmax(axis=1)
-    order = sorted(set(labels.tolist()), key=lambda label: acts[label].sum())
-    return [np.flatnonzero(labels == label) for label in order]
+    together = acts & acts.T
+    return together[sorted(set(together.argmax(axis=1)), key=lambda state: acts[state].sum())]
 
 
 def balancing(A: Array, B: Array | None = None) -> Array:
