@@ -60,9 +60,10 @@ class Modes:
             basis, logarithm, self.signs[columns] = _real_logarithm(group)
             self.F[columns, columns] = logarithm / period + group.power * rate
             # 3. U(t) = Ψ(t) U(0) exp(-F t). At the start of each step, that is frames * 2**growth.
-            periodic = group.products @ basis @ exponentials(-logarithm, phases)
+            products, powers = running_products(group.factors[:-1])
+            periodic = products @ basis @ exponentials(-logarithm, phases)
             self.frames[:, :, columns] = group.bases @ periodic
-            self._growth[:, columns] = (group.powers - group.power * phases)[:, None]
+            self._growth[:, columns] = (powers - group.power * phases)[:, None]
         self._solution = Solution(flow, self.frames)
         self.exponents = _checked_exponents(flow, groups, self.frames)
 

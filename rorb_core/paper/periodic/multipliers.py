@@ -43,17 +43,14 @@ class Group:
     error, lean
         The sum of the factors' relative errors, and how much the subspace's lean toward the other
         groups' magnifies that.
-    products, powers
-        The product of the factors before each one, as a matrix times a power of two.
     monodromy, power, moduli
-        The same for all the factors, and the moduli of that matrix's eigenvalues, largest first.
+        The factors' product over ``2**power``, and the moduli of its eigenvalues, largest first.
     """
 
     def __init__(self, bases: Array, factors: Array, error: float, lean: float) -> None:
         self.bases, self.factors, self.error, self.lean = bases, factors, error, lean
         products, powers = running_products(factors)
-        self.products, self.powers = products[:-1], powers[:-1]
-        self.monodromy, self.power = products[-1], powers[-1]
+        self.monodromy, self.power = products[-1].copy(), powers[-1]
         self.moduli = np.sort(abs(np.linalg.eigvals(self.monodromy)))[::-1]
 
     @property
@@ -66,9 +63,10 @@ class Group:
         """The error in the scaled monodromy: that of a factor, magnified by all the others."""
         if len(self.monodromy) == 1:
             return self.error * self.moduli[0]
+        before, early = running_products(self.factors[:-1])
         after, late = running_products(self.factors[::-1].mT)
-        sizes = (abs(after[:0:-1].mT) @ abs(self.products)).max(axis=(1, 2))
-        powers = np.minimum(self.powers + late[:0:-1] - self.power, 1000)
+        sizes = (abs(after[:0:-1].mT) @ abs(before)).max(axis=(1, 2))
+        powers = np.minimum(early + late[:0:-1] - self.power, 1000)
         return self.error * float(np.ldexp(sizes, powers).max())
 
     @cached_property
@@ -98,9 +96,9 @@ def split(factors: Array, error: float, jump: Jump | None = None) -> list[Group]
     """
     every = factors if jump is None else np.concatenate([factors, jump.matrix[None]])
     bases = np.broadcast_to(np.eye(every.shape[1]), every.shape)
-    whole = Group(bases, every, error + STEP_ERROR * len(every), 1.0)
-    pending = _without_zeros(whole, jump) if jump and jump.rank < every.shape[1] else [whole]
-    groups = []
+    pending, groups = [Group(bases, every, error + STEP_ERROR * len(every), 1.0)], []
+    if jump is not None and jump.rank < every.shape[1]:
+        pending = _without_zeros(pending[0], jump)
     while pending:
         group = _unsheared(pending.pop())
         if group.moduli[0] <= SPREAD * group.moduli[-1]:
