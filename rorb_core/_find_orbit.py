@@ -19,7 +19,7 @@ from .paper.transverse.orbit import Orbit
 from .paper.transverse.system import System
 from .tools.finding.collocation import EXACT, FEWEST_STEPS
 from .tools.finding.inputs import read_input
-from .tools.finding.search import Found, from_log, from_state, gait_from_state
+from .tools.finding.search import Found, from_log, from_state
 
 POINTS = 513  # A guess that is a function is read at so many times.
 WRONG_PERIOD = 2.0  # An orbit whose period exceeds the guess by more than this factor is another.
@@ -168,26 +168,24 @@ def find_orbit(
         drive = None if inputs is None else read_input(inputs, system, log, turning)
         if log is None and drive:
             log = drive.motion_from(system, guess, period)
-        if log is not None:
-            found = from_log(system, log, turning, period, drive)
-        elif system.impact:
-            found = gait_from_state(system, system.impact, guess, turning, period)
-        else:
+        if log is None:
             found = from_state(system, guess, turning, period)
-    if period is not None and found.period > WRONG_PERIOD * period:
+        else:
+            found = from_log(system, log, turning, period, drive)
+    chain = found.chain
+    if period is not None and chain.period > WRONG_PERIOD * period:
         raise DesignError(
             f"There is no periodic orbit near the guess with a period near {period:g}. The nearest "
-            f"one takes {found.period:.6g}: to get it, leave the period out."
+            f"one takes {chain.period:.6g}: to get it, leave the period out."
         )
-    solution = found.solution
     if impact is None:
-        check_angles(system, solution.chain.points, turning, solution.equation.sizes)
-    orbit = solution.orbit(found.period, found.start, EXACT)
+        check_angles(system, np.concatenate(chain.states), turning, chain.sizes)
+    orbit = chain.orbit(chain.period, found.start, EXACT)
     m = system.m if drive or g is None else max(Function(g, "g")(orbit(0.0)).size // system.n, 1)
     nominal_input = _nominal_input(found, m)
-    variational = None if drive else _variational(solution.system, orbit, solution.noise)
+    variational = None if drive else _variational(chain.system, orbit, chain.noise)
     return FoundMotion(
-        orbit.period, orbit, nominal_input, found.correction, solution.miss, f, g, variational
+        orbit.period, orbit, nominal_input, found.correction, chain.miss, f, g, variational
     )
 
 
@@ -231,14 +229,13 @@ def _read_system(f: Any, g: Any, guess: Samples | Array, impact: Any) -> System:
 
 
 def _nominal_input(found: Found, m: int) -> Table:
-    solution, period = found.solution, found.period
-    waves, smooth = solution.equation.lap.waves, solution.system.impact is None
+    chain, period, waves = found.chain, found.chain.period, found.chain.lap.waves
     if waves is None:
         return Table(np.array([0, period]), np.zeros((1, 1, m)))
-    shift, amplitudes = found.start % period * smooth, solution.chain.amplitudes
+    shift = 0.0 if chain.system.impact else found.start % period
     breaks = np.linspace(0, period, FEWEST_STEPS + 1)
-    table = Table.fit(lambda t: waves((t - shift) / period) @ amplitudes, breaks, 1e-13)
-    return table if smooth else table.with_jump()
+    table = Table.fit(lambda t: waves((t - shift) / period) @ chain.amplitudes, breaks, 1e-13)
+    return table.with_jump() if chain.system.impact else table
 
 
 def _variational(system: System, orbit: Orbit, noise: float) -> tuple[Table, Array | None] | str:

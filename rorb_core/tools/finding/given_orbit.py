@@ -9,16 +9,15 @@ from scipy.interpolate import CubicSpline
 
 from ..._arguments import Function, real_array
 from ..._base import Array, InputError
-from ..._numerics import evaluate, whole_turns
+from ..._numerics import evaluate, whole_turns, wrapped
 from ..._samples import Samples, is_pair, read_samples
 from ...paper.transverse import checks
-from ...paper.transverse.checks import TOLERANCE
 from ...paper.transverse.orbit import Orbit, extended
 from ...paper.transverse.sizes import state_sizes
 from ...paper.transverse.system import System
-from .collocation import FEWEST_STEPS, LOOSE, MOST_STEPS, Lap, correct
-from .logs import KEPT, wrapped
-from .states import Motion
+from .collocation import FEWEST_STEPS, LOOSE, Lap, correct
+from .logs import KEPT
+from .states import ONE_ROUND, Motion
 
 POINTS = 12 * FEWEST_STEPS + 1  # A function is read at so many times.
 SPARSE = 0.2  # Between samples that differ by this share of a state's size, the model fills in.
@@ -51,7 +50,7 @@ def read_orbit(
         checks.check_input(system, samples, sizes)
 
     # A curve that takes arrays, as those of this package do, is cheap to test and may be exact.
-    is_quick = callable(given) and Function(given, "orbit").accepts_arrays
+    is_quick = getattr(given, "accepts_arrays", False)
     orbit = _if_exact(system, given, angles, sizes) if is_quick else None
     orbit = replace(orbit or _refined(system, samples, angles, sizes), scale=sizes)
     if impact is None:
@@ -68,7 +67,7 @@ def _samples(given: Any, period: float, has_impact: bool) -> Samples:
         # One of SciPy's interpolants may start late, and is then read on its own clock.
         knots, start, end = getattr(given, "ts", getattr(given, "x", None)), 0.0, period
         if isinstance(knots, np.ndarray) and knots.ndim == 1:
-            first, last, slack = knots.min(), knots.max(), TOLERANCE * period
+            first, last, slack = knots.min(), knots.max(), checks.TOLERANCE * period
             if first > slack or last < min(period, last - first) - slack:
                 start, end = first, min(first + period, last)
         curve, times = Function(given, "orbit", "time"), np.linspace(start, end, POINTS)
@@ -135,14 +134,12 @@ def _one_round(system: System, samples: Samples, angles: Array) -> Samples:
     if (np.ptp(states[:, angles], axis=0) > 1).any():
         states[1:] -= whole_turns(_step_errors(system, samples), angles).cumsum(axis=0)
     stop = times[0] + period
-    inside = times < stop - (SAME if system.impact is None else TOLERANCE) * period
+    inside = times < stop - (SAME if system.impact is None else checks.TOLERANCE) * period
     last, end = inside.sum() - 1, states[-1]
     # A sample at an impact may be from either side of it, so it is not trusted.
     if system.impact is not None or span > period * (1 + SAME):
         sizes = state_sizes(system, times[inside], states[inside])
-        end = (
-            Motion(system, states[last], (times[last], stop), sizes).samples(MOST_STEPS).values[-1]
-        )
+        end = Motion(system, states[last], (times[last], stop), sizes).samples(ONE_ROUND).values[-1]
     elif span < period * (1 - SAME):
         end = states[0] + whole_turns(states[-1] - states[0], angles)
     return Samples(np.append(times[inside], stop), np.vstack([states[inside], end]))
@@ -167,29 +164,27 @@ def _if_exact(system: System, curve: Any, angles: Array, sizes: Array) -> Orbit 
 
 def _refined(system: System, samples: Samples, angles: Array, sizes: Array) -> Orbit:
     """The periodic solution through the samples of one round, which may hardly have to move."""
-    period, start, given = system.period, float(samples.times[0]), system.feedforward
-    if start and system.nominal_input is not None:
-        system = system.with_input(lambda t: given(start + t))
+    period, start = system.period, float(samples.times[0])
     rows = np.unique(np.linspace(0, len(samples) - 1, KEPT).astype(int))
-    times, states = samples.times[rows] - start, samples.values[rows]
+    times, states = samples.times[rows], samples.values[rows]
     for k in np.flatnonzero((abs(np.diff(states, axis=0)) > SPARSE * sizes).any(axis=1))[::-1]:
-        fill = Motion(system, states[k], (times[k], times[k + 1]), sizes).samples(MOST_STEPS)[1:-1]
+        fill = Motion(system, states[k], (times[k], times[k + 1]), sizes).samples(ONE_ROUND)[1:-1]
         times = np.insert(times, k + 1, fill.times)
         states = np.insert(states, k + 1, fill.values, axis=0)
-    solution = correct(system, Lap(times / period, states, period, period_weight=0.1), angles)
-    if solution is None or not solution.miss <= TOLERANCE / 10:
+    lap = Lap((times - start) / period, states, period, start, period_weight=0.1)
+    chain = correct(system, lap, angles)
+    if chain is None or not chain.miss <= checks.TOLERANCE / 10:
         raise checks.no_solution("it cannot be closed, or the equation is not smooth along it")
     # Past a saddle, closing a small gap changes the timing by far more, so that gets the period's
     # own tolerance. With an impact the same slip would hide a wrong reset.
-    slip = TOLERANCE if system.impact is None else TOLERANCE / 100
+    slip = checks.TOLERANCE if system.impact is None else checks.TOLERANCE / 100
     phases = (samples.times - start) / period
-    checks.check_near(solution.chain.curve, phases, samples.values, period, sizes, slip)
-    if abs(solution.chain.period / period - 1) > TOLERANCE:
+    checks.check_near(chain.curve, phases, samples.values, period, sizes, slip)
+    if abs(chain.period / period - 1) > checks.TOLERANCE:
         raise InputError(
-            f"The orbit takes {solution.chain.period:g}, which misses the given period by "
-            f"{abs(solution.chain.period - period):.3g}. Check the period, or let rorb.find_orbit "
-            "find it."
+            f"The orbit takes {chain.period:g}, which misses the given period by "
+            f"{abs(chain.period - period):.3g}. Check it, or let rorb.find_orbit find it."
         )
     if system.impact is not None and system.nominal_input is None:
-        period = solution.chain.period  # The guard sets it, and the multipliers need it exact.
-    return solution.orbit(period, start, LOOSE)
+        period = chain.period  # The guard sets it, and the multipliers need it exact.
+    return chain.orbit(period, start, LOOSE)

@@ -1,22 +1,20 @@
 """The input that goes with a log, and whether the model's equation explains the log under it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import legendre
 from scipy.interpolate import make_interp_spline
 
 from ..._arguments import Function
-from ..._base import Array, DesignError, InputError
-from ..._numerics import evaluate, or_nan
+from ..._base import Array, DesignError, InputError, Result, Sampler
+from ..._numerics import evaluate, or_nan, wrapped
 from ..._samples import Samples, is_pair, read_samples
 from ...paper.transverse.system import System
 from .collocation import Lap
-from .logs import KEPT, fits, noise, wrapped
-from .states import ONE_ROUND, Motion, is_angle
+from .logs import KEPT, fits, noise
+from .states import ONE_ROUND, Motion, repeating
 
 POINTS = 1024  # The input is read at so many phases of a lap.
 FEWEST_WAVES = 17  # Eight harmonics leave the input room to mend the states' defects.
@@ -31,11 +29,10 @@ NO_ORBIT = "There is no periodic orbit near the guess"
 TIME_UNITS = {1e-9: "nanoseconds", 1e-6: "microseconds", 1e-3: "milliseconds", 60: "minutes"}
 
 
-@dataclass(frozen=True)
-class Input:
+class Input(Result):
     """The caller's input `at` an array of times, and its knots if it came as samples."""
 
-    at: Callable[[Array], Array]
+    at: Sampler
     knots: Array | None = None
 
     def motion_from(self, system: System, x: Array, period: float | None) -> Samples:
@@ -57,20 +54,17 @@ class Input:
     def added_to(self, lap: Lap, is_gait: bool) -> Lap:
         """The lap with this input, as a sum of a few smooth waves that Newton may change."""
         phases = (np.arange(POINTS) + 0.5) / POINTS
-        weights = np.ones(POINTS) / POINTS
-        if is_gait:  # Fejér's rule: even phases could not fix a polynomial of a high degree.
-            phases, weights = np.sin(np.pi * phases / 2) ** 2, np.sin(np.pi * phases)
+        phases = np.sin(np.pi * phases / 2) ** 2 if is_gait else phases  # The waves' own points.
         times = lap.start + lap.period * (phases - np.arange(lap.count)[:, None])
         rounds = self.at(times.ravel()).reshape(*times.shape, -1)
-        values, root = rounds.mean(axis=0), np.sqrt(weights)[:, None]
+        values = rounds.mean(axis=0)
 
         # It gets no more waves than it has samples or, if it is held, steps.
         known = np.diff(rounds, axis=1).any(axis=2).sum()
         known = min(known, POINTS if self.knots is None else np.ptp(self.knots.searchsorted(times)))
         most = MOST_WAVES // min(values.shape[1], 2)
         count = (int(np.clip(known, FEWEST_WAVES, most)) - 1) | 1  # Odd: a mean, and whole pairs.
-        basis = root * _waves(count, is_gait, phases)  # It is all but orthogonal.
-        amplitudes = np.linalg.solve(basis.T @ basis, basis.T @ (root * values))
+        amplitudes = _waves(count, is_gait, phases).T @ values / POINTS  # They are orthogonal.
         sizes, ranges, k = np.abs(amplitudes), np.ptp(values, axis=0), np.arange(count)[:, None]
         # The quickest third is taken for noise. A quick wave costs more, so it must be clearer.
         floor = (3 + k / 25) * sizes[2 * count // 3 :].mean(axis=0)
@@ -83,11 +77,11 @@ class Input:
 
 
 def _waves(count: int, is_gait: bool, phases: Array) -> Array:
-    """Functions of the phase with mean square 1, one a column: harmonics, or Legendre's."""
+    """Functions of the phase with mean square 1, one a column: harmonics, or Chebyshev's."""
     k = np.arange(count)
+    angles = np.outer(phases, 2 * np.pi * ((k + 1) // 2)) - np.pi / 2 * (k % 2)
     if is_gait:
-        return legendre.legvander(2 * phases - 1, count - 1) * np.sqrt(2 * k + 1)
-    angles = np.multiply.outer(phases, 2 * np.pi * ((k + 1) // 2)) - np.pi / 2 * (k % 2)
+        angles = np.outer(np.arccos(2 * phases - 1), k)
     return np.cos(angles) * np.sqrt(1 + (k > 0))
 
 
@@ -108,11 +102,10 @@ def read_input(given: Any, system: System, log: Samples | None, angles: Array) -
             f"inputs holds {values.shape[1]} number(s) at each time, but g has {system.m} "
             "column(s). Give one for each."
         )
-    smooth = Input(samples.at, times)
     # A spline would swing where the clock jitters or has a gap, and dense samples need none.
-    if 4 <= len(samples) <= KEPT and widths.min() > widths.max() / 10:
-        spline = make_interp_spline(times, values)
-        smooth = Input(lambda t: spline(t.clip(times[0], times[-1] + widths[-1])), times)
+    cubic = 4 <= len(samples) <= KEPT and widths.min() > widths.max() / 10
+    curve = make_interp_spline(times, values) if cubic else samples.at
+    smooth = Input(lambda t: curve(t.clip(times[0], times[-1] + widths[-1])), times)
     if log is None:
         return smooth
     slack = 2 * widths.max() + log.span / 20
@@ -126,11 +119,11 @@ def read_input(given: Any, system: System, log: Samples | None, angles: Array) -
     return min(smooth, held, key=lambda reading: misfit(system, log, angles, reading)[0])
 
 
-def misfit(system: System, log: Samples, angles: Array, drive: Input | None) -> Array:
-    """How badly the equation explains the log: ``(as_given, at_best_pace, pace)``.
+def misfit(system: System, log: Samples, angles: Array, drive: Input | None) -> tuple[float, float]:
+    """How badly the equation explains the log, from 0 to 1, and at which pace.
 
     Over a few dozen short stretches, the change of each state is held against the integral of its
-    rate. The misfit runs from 0 to 1, and `pace` is the factor on the times that suits the rates.
+    rate. The pace is the factor on the times that suits the rates, or 1 if that is near enough.
     """
     units, scatter = np.ptp(log.values[:: len(log) // KEPT + 1], axis=0) + 1e-300, noise(log)
     # A stretch is long enough to rise above the noise, and lies where the log is not at rest.
@@ -148,42 +141,41 @@ def misfit(system: System, log: Samples, angles: Array, drive: Input | None) -> 
     if drive:
         inside = times[:, :-1, None] + lengths * [0.125, 0.375, 0.625, 0.875]
         inputs = drive.at(inside.ravel()).reshape(-1, 4, system.m).mean(axis=1)
-    seen, expected = changes.sum(axis=1), np.zeros((len(rows), system.n))
-    for ends in states[:, :-1], states[:, 1:]:  # The trapezoidal rule.
-        rates = map(partial(or_nan, system.rate, system.n), ends.reshape(-1, system.n), inputs)
-        expected += (lengths * np.reshape(list(rates), ends.shape)).sum(axis=1) / 2
+    middles = np.concatenate(states[:, :-1] + changes / 2)
+    rates = np.reshape(
+        [*map(partial(or_nan, system.rate, system.n), middles, inputs)], changes.shape
+    )
+    seen, expected = changes.sum(axis=1), np.nan_to_num(lengths * rates).sum(axis=1)
     moving = np.abs(seen).mean(axis=0) > 3 * scatter + 1e-10 * np.abs(states).max(axis=(0, 1))
     if not moving.any():
-        return np.ones(3)
-    seen, expected = seen[:, moving], np.nan_to_num(expected[:, moving])
+        return 1.0, 1.0
 
     def typical(values: Array) -> Array:  # Some stretches hold an impact, or a glitch.
-        return np.quantile(np.abs(values), 0.6, axis=0) + 1e-150
+        return np.quantile(np.abs(values[:, moving]), 0.6, axis=0) + 1e-150
 
-    pace = np.median(typical(seen) / typical(expected))
-    misses = [typical(seen - e) / typical(abs(seen) + abs(e)) for e in (expected, pace * expected)]
-    return np.append(np.mean(misses, axis=1), pace)
+    pace = float(np.median(typical(seen) / typical(expected)))
+    pace = 1.0 if 0.2 < pace < 5 else pace  # No two units of time lie within a factor of 5.
+    misses = typical(seen - pace * expected) / typical(abs(seen) + pace * abs(expected))
+    return float(misses.mean()), pace
 
 
 def check_units(system: System, log: Samples, angles: Array, drive: Input | None) -> bool:
     """Refuse a log that the model explains only in other units. Tell if it explains it as it is."""
-    as_given = misfit(system, log, angles, drive)[0]
-    if as_given < UNEXPLAINED:
+    as_given, pace = misfit(system, log, angles, drive)
+    readings = [(as_given, pace, set[int]())]
+    if as_given < UNEXPLAINED and pace == 1:
         return True
     peaks, x = np.abs(log.values).max(axis=0), np.radians(log.values[len(log) // 2])
-    turning = {k for k in range(system.n) if peaks[k] > np.pi / 2 and is_angle(system, x, k)}
+    turning = {k for k in repeating(system, x) if peaks[k] > np.pi / 2}
     # Degrees make large numbers, so the columns are converted from the largest down.
     largest = [{*np.argsort(-peaks)[: k + 1].tolist()} for k in range(system.n)]
-    readings = []
-    for columns in [set(), *(columns for columns in [*largest, turning] if columns & turning)]:
+    for columns in (columns for columns in [*largest, turning] if columns & turning):
         values = np.where([k in columns for k in range(system.n)], np.pi / 180, 1) * log.values
         wrapping = np.array([*{*angles, *(columns & turning)}], int)
-        miss, at_best_pace, pace = misfit(system, Samples(log.times, values), wrapping, drive)
-        # No two units of time lie within a factor of 5.
-        readings.append((miss, 1.0, columns) if 0.2 < pace < 5 else (at_best_pace, pace, columns))
-    miss, pace, columns = min(readings, key=lambda reading: reading[0])
-    if miss < as_given / 3:
-        raise wrong_units(pace, sorted(columns))
+        readings.append((*misfit(system, Samples(log.times, values), wrapping, drive), columns))
+    miss, best_pace, columns = min(readings, key=lambda reading: reading[0])
+    if miss < (as_given if pace == 1 else 1) / 3:
+        raise wrong_units(best_pace, sorted(columns))
     return False
 
 

@@ -6,13 +6,11 @@ have 0 and unrelated ones 1. At each of several times, the shortest lag with a l
 vote, and the lag with the most votes is the period.
 """
 
-from dataclasses import dataclass, replace
-
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, optimize
 
-from ..._base import Array
-from ..._numerics import whole_turns
+from ..._base import Array, Result
+from ..._numerics import whole_turns, wrapped
 from ..._samples import Samples
 from ...paper.transverse.system import Impact
 from .collocation import Lap
@@ -29,8 +27,7 @@ ROUGH = 1.35  # A period fits the caller's guess if it is within this factor of 
 _SPOTS = np.arange(128) * (np.sqrt(5) - 1) / 2 % 1
 
 
-@dataclass(frozen=True)
-class Repeat:
+class Repeat(Result):
     """The lap that ends at the time `end` nearly repeats the one `lag` earlier.
 
     `floor` is the mismatch that noise alone would give, and `variance` is the lap's own.
@@ -53,11 +50,6 @@ def on_circles(states: Array, angles: Array) -> Array:
     points = np.hstack([states, np.sin(states[:, angles])])
     points[:, angles] = np.cos(states[:, angles])
     return points
-
-
-def wrapped(changes: Array, angles: Array) -> Array:
-    """Changes of the state, on the last axis, with each angle taken the short way round."""
-    return changes - whole_turns(changes, angles)
 
 
 def unwrapped(states: Array, angles: Array) -> Array:
@@ -107,15 +99,13 @@ class Signal:
     def best_lag(self, end: float, width: float, lag: float, reach: float) -> Repeat:
         """The lag within `reach` of `lag` at which the stretch before `end` repeats best."""
         times = end - width * _SPOTS[:, None]
-        for _ in range(2):
-            lags = lag + np.linspace(-reach, reach, 9)
-            mismatch, variance = self.compare(times, lags)
-            k = 1 + np.nan_to_num(mismatch[1:-1], nan=np.inf).argmin()
-            lag, reach = lags[k], reach / 4
-        before, least, after = mismatch[k - 1 : k + 2]  # Take the vertex of a parabola.
-        shift = np.clip(np.nan_to_num((before - after) / (before + after - 2 * least) / 2), -1, 1)
-        least = max(least - shift * (before - after) / 4, 0.0)
-        return Repeat(end, lag + shift * reach, least, self.noise / variance[0], variance[0])
+
+        def mismatch(shift: float) -> float:
+            return np.fmin(self.compare(times, np.array([lag + shift * reach]))[0].item(), 1e3)
+
+        best = optimize.minimize_scalar(mismatch, bounds=(-1, 1), options={"xatol": 1e-3})
+        variance = self.points.at(times).var(axis=0).sum()
+        return Repeat(end, lag + best.x * reach, best.fun, self.noise / variance, variance)
 
     def repeats_at(self, end: float) -> list[Repeat]:
         """The lags at which the lap before `end` repeats, up to the first that cannot be beaten."""
@@ -178,7 +168,7 @@ class Signal:
         best = min((r for r in [best, *others] if fits(r.lag, guess)), key=rank, default=best)
         if best.mismatch == np.inf and guess:  # Nothing repeats, so take the caller's word.
             lag = max(guess, span) if fits(span, guess) else guess
-            return replace(best, end=max(lag, span), lag=lag)
+            return Repeat(max(lag, span), lag, np.inf, 0.0, best.variance)
         # Take the latest lap that is about as good.
         as_good = (v for v in votes_for(best) if v.mismatch <= 2 * best.mismatch + SAME / 100)
         return next(as_good, best)
@@ -208,8 +198,7 @@ class Signal:
         phases = (times[rows] - times[last]) / period
         phases = np.where(np.isclose(phases, 1), 1, phases % 1)
         order = phases.argsort(kind="stable")
-        lap = _without_glitches(Samples(phases[order], self.log.values[rows[order]]), self.angles)
-        phases, states = lap.times, unwrapped(lap.values, self.angles)
+        phases, states = _cleaned(phases[order], self.log.values[rows[order]], self.angles)
         turn = whole_turns(states[-1] - states[0], self.angles)
         if phases[-1] < 1:
             phases, states = np.append(phases, 1), np.vstack([states, states[0] + turn])
@@ -240,8 +229,8 @@ class Signal:
             rows, shift = np.r_[cuts[0] : len(times), joint + 1 : cuts[0]], end - times[joint]
             step = Samples(times[rows] + shift * (rows < cuts[0]), states[rows])
             start, end = impacts[0], impacts[0] + shift
-        step = _without_glitches(step[:: len(step) // KEPT + 1], angles)
-        phases, states = (step.times - start) / (end - start), unwrapped(step.values, angles)
+        step = step[:: len(step) // KEPT + 1]
+        phases, states = _cleaned((step.times - start) / (end - start), step.values, angles)
         return Lap(phases, states, end - start, self.log.times[0] + start), every
 
     def _steady_step(self, impacts: Array) -> tuple[int, int]:
@@ -261,9 +250,10 @@ class Signal:
         return steps[steady], every if every > 1 or typical[0] < 3 * floors[0] + 10 * SAME else 0
 
 
-def _without_glitches(lap: Samples, angles: Array) -> Samples:
-    """Without the samples that lie farther from their neighbours than the lap is wide."""
-    points = on_circles(lap.values, angles)
+def _cleaned(phases: Array, states: Array, angles: Array) -> tuple[Array, Array]:
+    """Unwrapped, and without the few samples that lie a lap's width from their neighbours."""
+    points = on_circles(states, angles)
     smooth = ndimage.median_filter(points, (5, 1), mode="nearest")
     sound = (np.abs(points - smooth) <= np.ptp(smooth, axis=0)).all(axis=1)
-    return lap[sound] if sound.mean() > 0.95 else lap
+    kept = sound if sound.mean() > 0.95 else slice(None)
+    return phases[kept], unwrapped(states[kept], angles)

@@ -1,22 +1,18 @@
 """Trying the laps that a guess suggests, and saying why if none leads to an orbit near it."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-
 import numpy as np
-from scipy.ndimage import median_filter
-from scipy.spatial import KDTree
+from scipy import ndimage, spatial
 
-from ..._base import Array, DesignError, InputError
-from ..._numerics import wrap
+from ..._base import Array, DesignError, InputError, Result
+from ..._numerics import wrapped
 from ..._samples import Samples
 from ...paper.transverse.checks import check_impact
 from ...paper.transverse.sizes import SHARE, authority, state_sizes
-from ...paper.transverse.system import Impact, System
-from . import states
-from .collocation import LOOSE, Iterate, Lap, correct
+from ...paper.transverse.system import System
+from .collocation import LOOSE, Chain, Lap, correct
 from .inputs import NO_ORBIT, Input, check_smooth, check_units, wrong_units
-from .logs import Signal, fits, noise, on_circles, wrapped
+from .logs import Signal, fits, noise, on_circles
+from .states import FIRST_LOOK, Motion, first_laps, first_steps, later_laps, later_steps
 
 # Distances from a guess to an orbit count as shares of the states' ranges.
 NEAR = 0.2  # A farther orbit is not the one that was meant.
@@ -28,31 +24,20 @@ NEUTRAL = 0.02  # A multiplier this near to the unit circle may be on it, as in 
 MOST_ROUNDS = 24  # A closed chain is searched for up to so many rounds of a shorter orbit.
 
 
-@dataclass(frozen=True)
-class Found:
-    """A solution, the time on the caller's clock at its phase 0, and how far the guess lies.
+class Found(Result):
+    """A closed chain, and the time on the caller's clock at its phase 0.
 
     `correction` is the largest offset of the guess. `distance` forgives noise and a few outliers,
-    but counts the timing and the input too.
+    but counts the timing and the input too. An orbit `flips` if a multiplier lies below -1, so that
+    one of twice the period may be near.
     """
 
-    solution: Iterate
+    chain: Chain
     start: float
     correction: float
     distance: float
-
-    @property
-    def period(self) -> float:
-        return self.solution.chain.period
-
-    @property
-    def attracts(self) -> bool:
-        return bool(np.abs(self.solution.multipliers).max() < 1 + NEUTRAL)
-
-    @property
-    def flips(self) -> bool:
-        """Whether a multiplier lies below -1, so that an orbit of twice the period may be near."""
-        return bool(self.solution.multipliers.real.min() < -1)
+    attracts: bool
+    flips: bool
 
 
 def from_log(
@@ -62,7 +47,7 @@ def from_log(
     is_gait, explained = system.impact is not None, check_units(system, log, angles, drive)
 
     # 1. Fold the log into one lap, and correct that.
-    signal, search = Signal(log, angles), Search(system, angles, noise(log))
+    signal = Signal(log, angles)
     if system.impact is not None:
         lap, every = signal.step_of_gait(system.impact)
     else:
@@ -70,6 +55,7 @@ def from_log(
         # will tell, since a lap of too many rounds closes to the same orbit.
         lap, every = signal.lap(signal.period(period), None if drive else period), 1
     lap = drive.added_to(lap, is_gait) if drive else lap
+    search = Search(system, angles, lap, noise(log))
     found, sure = search.correct(lap), SURE + 2 * np.nanmin(search.noise / np.ptp(lap.states, 0))
 
     # 2. In doubt, ask where the model's own motion goes.
@@ -78,7 +64,7 @@ def from_log(
         # Such an orbit would not last through the log, so its period has probably doubled.
         if not is_gait:
             search.follow(lap, patiently=True)
-    elif not drive and not (found and found.distance <= sure and fits(found.period, period)):
+    elif not drive and not (search.nearest(sure) and found and fits(found.chain.period, period)):
         search.follow(lap, patiently=False)
     if not is_gait and not search.nearest(sure):
         check_smooth(system, log, lap, angles)
@@ -93,7 +79,7 @@ def from_log(
             f"The log limps: {how}, and an orbit may hold one impact. For the even gait between "
             "its steps, pass the state just after an impact as the guess, or one step's samples."
         )
-    if near := [found for found in near if fits(found.period, period)] or near:
+    if near := [found for found in near if fits(found.chain.period, period)] or near:
         return min(near, key=lambda found: found.distance * (CLEARLY if found.flips else 1))
     if explained:
         raise search.refusal(
@@ -115,82 +101,82 @@ def from_log(
 
 def from_state(system: System, x: Array, angles: Array, period: float | None) -> Found:
     """The orbit near one state, or else the one on which its motion settles."""
-    search, motion, unlikely = Search(system, angles), states.Motion(system, x), []
+    search, motion, impact = Search(system, angles, x), Motion(system, x), system.impact
+
     # 1. Where the motion first comes back. The guess of the period may be wrong, or a multiple.
-    for guess in [period, None] if period else [None]:
-        for lap, likely in states.first_laps(motion, angles, guess):
-            if not likely:
-                unlikely.append(lap)
-            elif (found := search.correct(lap, x)) and found.distance <= NEAR:
-                on = found.distance <= ON and not (period and found.flips)
-                if on or found.attracts or (period and fits(found.period, period)):
-                    return found
-    # 2. A state in the basin of a stable cycle means that cycle, unless it is close to another.
-    near = search.nearest(3 * ON)
-    if settled := Search(system, angles).settled(states.later_laps(motion, angles), x):
-        asked_for = period and fits(settled.period, period)
-        return near if near and near.distance < settled.distance / 3 and not asked_for else settled
+    if impact is None:
+        laps = first_laps(motion, angles, period, likely=True)
+    else:
+        laps = first_steps(motion, impact, angles, period)
+    for lap in laps:
+        if (found := search.correct(lap)) and found.distance <= NEAR:
+            on = found.distance <= (SURE if impact else ON) and not (period and found.flips)
+            if on or found.attracts or (period and fits(found.chain.period, period)):
+                return found
+
+    # 2. A state in the basin of a stable cycle means that cycle. A walker is costly to follow.
+    if found := (search.nearest(NEAR) if impact else None) or search.settle(motion, period):
+        return found
+
     # 3. Any orbit that is near.
-    while not (near := search.nearest(NEAR)) and unlikely:
-        search.correct(unlikely.pop(0), x)
-    if near:
-        return near
-    search.flaw = states.fate(motion, angles)
+    for lap in () if impact else first_laps(motion, angles, None, likely=False):
+        search.correct(lap)
+    if found := search.nearest(FAR if impact else NEAR):
+        return found
+    search.flaw = search.flaw or search.fate
     raise search.refusal("Its motion does not repeat. Guess closer, and give the period.")
 
 
-def gait_from_state(
-    system: System, impact: Impact, x: Array, angles: Array, period: float | None
-) -> Found:
-    """The gait that starts near `x`, or else the one on which the walker from `x` settles."""
-    search = Search(system, angles)
-    for lap in states.first_steps(system, impact, x, angles, period):
-        found = search.correct(lap, x)
-        if found and found.distance <= SURE and fits(found.period, period):
-            return found
-    steps = states.later_steps(system, impact, x, angles, period)
-    if found := search.nearest(NEAR) or search.settled(steps, x, FAR) or search.nearest(FAR):
-        return found
-    raise DesignError(search.flaw)
-
-
 class Search:
-    """Corrects laps, and keeps the orbits that it has `seen`, and the first `flaw` that it met."""
+    """Corrects laps, and measures their orbits against the `guess`: a lap, or one state.
 
-    def __init__(self, system: System, angles: Array, noise: Array | float = 0.0) -> None:
-        self.system, self.angles, self.noise, self.flaw = system, angles, noise, ""
-        self.seen: list[Found] = []
+    It keeps the orbits that it has `seen`, the first `flaw` of a gait that it rejected, and the
+    `fate` of a motion that did not settle.
+    """
 
-    def correct(self, lap: Lap, x: Array | None = None) -> Found | None:
-        """The orbit nearest the lap, with its least period, measured against `x` or the lap."""
-        solution = correct(self.system, lap, self.angles)
-        if solution is None or not solution.miss <= LOOSE:
+    def __init__(
+        self, system: System, angles: Array, guess: Lap | Array, noise: Array | float = 0.0
+    ) -> None:
+        self.system, self.angles, self.guess, self.noise = system, angles, guess, noise
+        self.seen, self.flaw, self.fate = list[Found](), "", ""
+
+    def correct(self, lap: Lap) -> Found | None:
+        """The orbit nearest the lap, with its least period."""
+        chain = correct(self.system, lap, self.angles)
+        if chain is None or not chain.miss <= LOOSE:
             return None
-        curve, period, sizes = solution.chain.curve, solution.chain.period, solution.equation.sizes
+        curve, period = chain.curve, chain.period
         if self.system.impact is not None:
             phases = np.append(curve.grid(16), 1)
             try:
-                check_impact(solution.system, phases * period, curve(phases), self.angles, sizes)
+                check_impact(chain.system, phases * period, curve(phases), self.angles, chain.sizes)
             except (InputError, DesignError) as error:
                 self.flaw = self.flaw or str(error)
                 return None
-        elif lap.waves is None and (rounds := _rounds(solution)) > 1:
+        elif lap.waves is None and (rounds := _rounds(chain)) > 1:
             phases = np.append(np.unique(curve.grid(4) * rounds % 1), 1)
-            once = Lap(phases, curve(phases / rounds), period / rounds, anchored=True)
-            solution = correct(self.system, once, self.angles) or solution
-        self.seen.append(_measured(solution, lap.start, lap if x is None else x, self.noise))
+            once = Lap(phases, curve(phases / rounds), period / rounds, lap.start, anchored=True)
+            chain = correct(self.system, once, self.angles) or chain
+        self.seen.append(_measured(chain, self.guess, self.noise, lap is self.guess))
         return self.seen[-1]
 
-    def settled(self, laps: Iterable[Lap], x: Array, reach: float = 0.0) -> Found | None:
-        """The first orbit that attracts its own lap of the motion, or is within `reach` of `x`."""
+    def settle(self, motion: Motion, period: float | None, patiently: bool = True) -> Found | None:
+        """The first orbit that attracts its own lap of the motion, or a gait near the guess."""
+        impact, angles = self.system.impact, self.angles
+        laps = (
+            later_steps(motion, impact, angles, period)
+            if impact
+            else later_laps(motion, angles, patiently)
+        )
         try:
             for lap in laps:
-                if found := self.correct(lap, x):
-                    arrived = _measured(found.solution, 0.0, lap.states[0], 0.0).distance <= NEAR
-                    if found.distance <= reach or (arrived and found.attracts):
+                if found := self.correct(lap):
+                    arrived = _measured(found.chain, lap.states[0]).distance <= NEAR
+                    if (arrived and found.attracts) or (impact and found.distance <= FAR):
                         return found
-        except DesignError as error:  # It says what became of the walker.
-            self.flaw = self.flaw or str(error)
+                    self.seen.remove(found)  # The motion only passed by it.
+        except DesignError as error:
+            self.fate = str(error)
         return None
 
     def follow(self, lap: Lap, patiently: bool) -> None:
@@ -198,26 +184,16 @@ class Search:
 
         A log shows too little of a stiff orbit's jumps, and noise hides a doubled period.
         """
-        system, angles = self.system, self.angles
         # Of four samples, the middle one first. Noise may put one outside the orbit's basin.
         for x in np.roll(lap.states[:: len(lap.states) // 4 + 1], 2, axis=0):
-            if system.impact is not None:
-                laps = states.later_steps(system, system.impact, x, angles, None)
-                break
-            motion = states.Motion(system, x)
-            motion.samples(states.AHEAD)
-            laps = states.later_laps(motion, angles, patiently)
+            motion = Motion(self.system, x)
+            motion.samples(0 if self.system.impact else FIRST_LOOK)
             if not motion.ended:
                 break
-        if found := Search(system, angles).settled(laps, x):
-            # On the log's clock, the orbit starts when the lap passes that point, on average.
-            phases = _nearest(found.solution, lap.states, found.solution.equation.sizes)
-            lags = np.exp(2j * np.pi * (lap.phases * lap.period / found.period - phases))
-            start = lap.start + np.angle(lags.mean()) / (2 * np.pi) * found.period
-            self.seen.append(_measured(found.solution, start, lap, self.noise))
-            # A log of the orbit's shape, but far slower: noise hid that from `check_units`.
-            if lap.period > MOST_ROUNDS * found.period and self.seen[-1].correction < NEAR:
-                raise wrong_units(found.period / lap.period, [])
+        found = self.settle(motion, None, patiently)
+        # A log of the orbit's shape, but far slower: noise hid that from `check_units`.
+        if found and lap.period > MOST_ROUNDS * found.chain.period and found.correction < NEAR:
+            raise wrong_units(found.chain.period / lap.period, [])
 
     def nearest(self, reach: float) -> Found | None:
         near = (found for found in self.seen if found.distance <= reach)
@@ -227,67 +203,70 @@ class Search:
         nearest = ""
         if best := self.nearest(np.inf):
             nearest = (
-                f": the nearest one found has the period {best.period:.6g}, and misses the guess, "
-                f"its timing or its input by {best.distance:.0%} of their ranges"
+                f": the nearest one found has the period {best.chain.period:.6g}, and misses the "
+                f"guess, its timing or its input by {best.distance:.0%} of their ranges"
             )
         return DesignError(self.flaw or f"{NO_ORBIT}{nearest}. {remedy}")
 
 
-def _rounds(solution: Iterate) -> int:
+def _rounds(chain: Chain) -> int:
     """How many times the chain runs round its orbit."""
-    curve, equation = solution.chain.curve, solution.equation
-    for rounds in range(MOST_ROUNDS, 1, -1):
-        turn, phases = equation.turn / rounds, np.linspace(0, 1 - 1 / rounds, 23)
-        misses = np.abs(curve(phases + 1 / rounds) - curve(phases) - turn) / equation.sizes
-        if np.allclose(wrap(turn), 0) and np.quantile(misses.max(axis=1), 0.9) < 10 * LOOSE:
-            return rounds
-    return 1
+    curve, phases = chain.curve, np.linspace(0, 0.5, 12)
+    later = curve(phases + 1 / np.arange(2, MOST_ROUNDS + 1)[:, None])
+    misses = np.abs(wrapped(later - curve(phases), chain.angles) / chain.sizes).max(axis=2)
+    return 2 + np.flatnonzero(np.quantile(misses, 0.8, axis=1) < 10 * LOOSE).max(initial=-1)
 
 
-def _measured(solution: Iterate, start: float, guess: Lap | Array, noise: Array | float) -> Found:
-    """The solution, with how far the `guess` lies from it: a lap, or one state."""
-    chain, system = solution.chain, solution.system
+def _measured(
+    chain: Chain, guess: Lap | Array, noise: Array | float = 0.0, in_phase: bool = True
+) -> Found:
+    """The chain, with how far the `guess` lies from it. A lap may be `in_phase` with it already."""
+    system, points, start = chain.system, np.concatenate(chain.states), chain.lap.start
     lap = guess if isinstance(guess, Lap) else Lap(np.zeros(1), guess[None], chain.period)
     # A state that hardly varies counts against the whole offset at which it would matter.
-    sizes = state_sizes(system, chain.phases.ravel() * chain.period, chain.points)
-    sizes = np.where(sizes > np.ptp(chain.points, axis=0), sizes / SHARE, sizes)
+    sizes = state_sizes(system, chain.phases.ravel() * chain.period, points)
+    sizes = np.where(sizes > np.ptp(points, axis=0), sizes / SHARE, sizes)
     # An input fixes the timing, and a gait's state is its start. Else the nearest point counts.
     timed = lap.waves is not None or (system.impact is not None and lap is not guess)
-    phases = lap.phases if timed else _nearest(solution, lap.states, sizes)
-    offsets = np.abs(_offsets(solution, lap.states, phases))
+    phases = lap.phases if timed else _nearest(chain, lap.states, sizes)
+    offsets = np.abs(_offsets(chain, lap.states, phases))
 
     # An offset counts against ten times the noise at least, unless noise is all that the log has.
     units = np.maximum(sizes, 10 * noise * (sizes > 10 * noise).any())
     shares = (offsets / units).max(axis=1)
     # Four fifths of the samples must be near, and the rest within twice that, but for lone ones.
-    distances = [np.quantile(shares, 0.8), median_filter(shares, 3).max() / 2]
+    distances = [np.quantile(shares, 0.8), ndimage.median_filter(shares, 3).max() / 2]
     if lap.waves is not None:
-        size = np.maximum(solution.equation.input_sizes, authority(system, chain.points, sizes))
+        size = np.maximum(chain.input_sizes, authority(system, points, sizes))
         distances.append((np.linalg.norm(chain.amplitudes - lap.amplitudes, axis=0) / size).max())
     elif lap is guess:  # It may lie on the orbit, yet run backward or too fast. So look ahead.
         times = lap.phases * lap.period / chain.period
         later = times.searchsorted(times + min(times[-1] / 2, 0.25))
         now = np.flatnonzero(later < len(times))
-        away = _offsets(solution, lap.states[later[now]], (phases - times)[now] + times[later[now]])
+        away = _offsets(chain, lap.states[later[now]], (phases - times)[now] + times[later[now]])
         distances.append(np.median(np.abs(away / units).max(axis=1)))
-    return Found(solution, start, float((offsets / sizes).max()), float(max(distances)))
+        if not in_phase:  # On the log's clock, the orbit starts when the lap passes that point.
+            lag = np.angle(np.exp(2j * np.pi * (times - phases)).mean()) / (2 * np.pi)
+            start = lap.start + lag * chain.period
+    multipliers = chain.multipliers()
+    attracts, flips = abs(multipliers).max() < 1 + NEUTRAL, multipliers.real.min() < -1
+    return Found(chain, start, float((offsets / sizes).max()), max(distances), attracts, flips)
 
 
-def _offsets(solution: Iterate, points: Array, phases: Array) -> Array:
+def _offsets(chain: Chain, points: Array, phases: Array) -> Array:
     """From the orbit at the `phases` to the `points`."""
-    on_orbit = solution.chain.curve(phases if solution.system.impact else phases % 1)
-    return wrapped(points - on_orbit, solution.equation.angles)
+    return wrapped(
+        points - chain.curve(phases if chain.system.impact else phases % 1), chain.angles
+    )
 
 
-def _nearest(solution: Iterate, points: Array, sizes: Array) -> Array:
+def _nearest(chain: Chain, points: Array, sizes: Array) -> Array:
     """For each point, the phase of the orbit's nearest one: on a grid, then along the tangent."""
-    curve, angles = solution.chain.curve, solution.equation.angles
+    curve, angles = chain.curve, chain.angles
     grid, units = curve.grid(32), np.append(sizes, sizes[angles])
-    tree = KDTree(on_circles(curve(grid), angles) / units)
+    tree = spatial.KDTree(on_circles(curve(grid), angles) / units)
     index = tree.query(on_circles(points, angles) / units)[1]
     phases, reach = grid[index], np.diff(grid, append=1)[index]
     tangent = curve.derivative()(phases) / sizes
-    for _ in range(3):
-        shift = np.vecdot(_offsets(solution, points, phases) / sizes, tangent)
-        phases = phases + np.nan_to_num(shift / np.vecdot(tangent, tangent)).clip(-reach, reach)
-    return phases
+    shift = np.vecdot(_offsets(chain, points, phases) / sizes, tangent)
+    return phases + np.nan_to_num(shift / np.vecdot(tangent, tangent)).clip(-reach, reach)

@@ -6,16 +6,16 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..._base import Array, DesignError
-from ..._numerics import or_nan, steps
+from ..._numerics import or_nan, repeats, steps, wrapped
 from ..._samples import Samples
 from ...paper.transverse.system import Impact, System
 from .collocation import Lap
-from .logs import ROUGH, fits, unwrapped, wrapped
+from .logs import ROUGH, fits, unwrapped
 
 ACCURACY = 1e-8  # Of the integration. An orbit may magnify it a million times, and still be found.
 FOREVER = 1e30  # A motion that gets here, in time or in space, has stopped or escaped.
 # How many steps of the integration are taken. A mild system needs about 16 for a round.
-AHEAD, BEHIND = 160, 80  # For a first look. Backward in time, most systems blow up soon.
+FIRST_LOOK = 160  # Backward in time half as many, since most systems then blow up soon.
 ONE_ROUND = 2000  # For one round or one step of a gait, even if it is very stiff.
 HORIZONS = (250, 500, 1000, 2000, 4000)  # After each, the motion is asked if it has settled.
 
@@ -27,9 +27,9 @@ SMALL = 1e-3  # A step below this share of the longest is none, and so is such a
 
 
 class Motion:
-    """The motion from `x` over a `span` of time, integrated on demand.
+    """The motion from `x` over a `span` of time, integrated on demand, without impacts.
 
-    With `sign` -1 it runs backward. Without the states' `sizes`, its tolerance is all but relative.
+    Without the states' `sizes`, its tolerance is all but relative.
     """
 
     def __init__(
@@ -38,65 +38,62 @@ class Motion:
         x: Array,
         span: tuple[float, float] = (0.0, FOREVER),
         sizes: Array | None = None,
-        sign: int = 1,
     ) -> None:
-        self.system, self.ended = system, False
-        self._times, self._states = [np.array(span[:1])], [x[None]]
+        self.system, self.x, self.ended = system, x, False
+        self._times, self._states = [span[0]], [x]
         if sizes is None:
             sizes = np.where(x != 0, np.abs(x), np.abs(x[x != 0]).min() if x.any() else 1.0)
             sizes = 1e-4 * np.maximum(sizes, 1e-13 * sizes.max())
-        self._steps = steps(lambda t, x: sign * system.flow(t, x), x, span, ACCURACY, sizes)
-
-    def samples(self, count: int = 0, until: float = FOREVER) -> Samples:
-        """The motion so far, once it has `count` steps or has reached the time `until`."""
-        while len(self._times) <= count and self._times[-1][-1] < until and self._advance(4):
-            pass
-        return Samples(np.concatenate(self._times), np.concatenate(self._states))
+        self._steps = steps(system.flow, x, span, ACCURACY, sizes)
 
     @np.errstate(all="ignore")
-    def _advance(self, samples: int) -> bool:
-        """Take one more step and keep so many samples of it, unless the motion has ended."""
+    def samples(self, count: int = 0, until: float = np.inf) -> Samples:
+        """The motion so far, once it has `count` steps or has reached the time ``±until``."""
+        while len(self._times) <= 4 * count and abs(self._times[-1]) < until and self._advance():
+            pass
+        return Samples(np.array(self._times), np.array(self._states))
+
+    def _advance(self) -> bool:
+        """Take one more step and keep four samples of it, unless the motion has ended."""
         if step := None if self.ended else next(self._steps, None):
-            times, self._within = np.linspace(self._times[-1][-1], step[0], samples + 1), step[1]
-            states = self._within(times[1:])
+            times, self._curve = np.linspace(self._times[-1], step[0], 5)[1:], step[1]
+            states = self._curve(times)
         self.ended = step is None or not np.abs(states).max() < FOREVER
         if not self.ended:
-            self._times.append(times[1:])
-            self._states.append(states)
+            self._times.extend(times)
+            self._states.extend(states)
         return not self.ended
 
     def to_impact(self, impact: Impact, earliest: float = 0.0) -> Samples | None:
         """The motion until the guard first falls through zero after `earliest`, if it does."""
 
         def height(t: float) -> float:
-            return or_nan(impact.guard, (), self._within(t))
+            return or_nan(impact.guard, (), self._curve(t))
 
-        # A guard that is disarmed elsewhere may be below zero for only a small part of a step.
-        while len(self._times) < ONE_ROUND and self._advance(16):
-            times = np.append(self._times[-2][-1], self._times[-1])
-            heights = _heights(impact, self._within(times))
-            for k in np.flatnonzero(_falls(heights) & (times[1:] > earliest)):
+        while len(self._times) <= 4 * ONE_ROUND and self._advance():
+            # A guard that is disarmed elsewhere may be below zero for only a small part of a step.
+            times = np.linspace(self._times[-5], self._times[-1], 17)
+            for k in _falls(_heights(impact, self._curve(times)), times[1:] > earliest):
                 early, end = times[k : k + 2]
                 if height(early) > 0 >= height(end):
                     end = brentq(height, early, end, xtol=1e-12 * end, disp=False)
-                self._times[-1] = np.linspace(times[0], end, 17)[1:]
-                self._states[-1] = self._within(self._times[-1])
-                return self.samples()
+                times = np.union1d(self._times[:-4], np.linspace(times[0], end, 17))
+                return Samples(times, self._curve(times))
         return None
 
 
-def first_laps(motion: Motion, angles: Array, period: float | None) -> Iterator[tuple[Lap, bool]]:
-    """Laps that start at the motion's start, and for each whether it is a likely one.
+def first_laps(motion: Motion, angles: Array, period: float | None, likely: bool) -> Iterator[Lap]:
+    """The `likely` laps from the motion's start, those that fit the `period` first; or the rest.
 
     A lap runs forward in time for a share of its period, and backward for the rest, and its two
     ends must meet. All forward suits an orbit that attracts strongly, and all backward one that
     repels. Half each way turns a halo orbit's growth of 2,000 into one of 45.
     """
-    system, x = motion.system, motion.samples().values[0]
-    until = ROUGH * period if period else FOREVER
-    ahead = motion.samples(ONE_ROUND if period else AHEAD, until)
-    behind = Motion(system, x, sign=-1).samples(BEHIND, min(until, 1e3 * ahead.span))
-    meetings = []
+    until = ROUGH * period if period else np.inf
+    ahead = motion.samples(ONE_ROUND if period else FIRST_LOOK, until)
+    backward = Motion(motion.system, motion.x, (0.0, -FOREVER))
+    behind = backward.samples(FIRST_LOOK // 2, min(until, 1e3 * ahead.span))
+    behind, meetings = Samples(-behind.times, behind.values), []
     for share in 1.0, 0.75, 0.5, 0.0:
         periods = np.union1d(ahead.times / (share or np.inf), behind.times / (1 - share or np.inf))
         periods = periods[(share * periods <= ahead.span) & ((1 - share) * periods <= behind.span)]
@@ -107,7 +104,10 @@ def first_laps(motion: Motion, angles: Array, period: float | None) -> Iterator[
         back_part = behind[behind.times <= (1 - share) * length][::-1] if share < 1 else behind[:0]
         times = np.append(front_part.times, length - back_part.times)
         states = unwrapped(np.vstack([front_part.values, back_part.values]), angles)
-        yield Lap(times / length, states, length, anchored=True), period is not None or gap < LIKELY
+        if period or (gap < LIKELY) == likely:
+            yield Lap(times / length, states, length, anchored=True)
+    if period:
+        yield from first_laps(motion, angles, None, likely)
 
 
 def _meetings(periods: Array, front: Array, back: Array, angles: Array) -> list[tuple[float, ...]]:
@@ -120,9 +120,9 @@ def _meetings(periods: Array, front: Array, back: Array, angles: Array) -> list[
     ranges = highest - lowest
     ranges[:, angles] = np.minimum(ranges[:, angles], 2 * np.pi)
     ranges += 1e-10 * np.abs(highest) + 1e-13 * ranges.max(axis=1, keepdims=True) + 1e-150
-    gaps = wrapped(front - back, angles)[:-1]
+    gaps = wrapped(front - back, angles)[:-1] / ranges[1:]
     # The gap is least somewhere between two samples, where it changes along a straight line.
-    gaps, change = gaps / ranges[1:], np.diff(front - back, axis=0) / ranges[1:]
+    change = np.diff(front - back, axis=0) / ranges[1:]
     further = (-np.vecdot(gaps, change) / (np.vecdot(change, change) + 1e-300)).clip(0, 1)
     left = np.abs(gaps + further[:, None] * change * (np.abs(change) < 2 * MEETS))
     sizes, lengths = np.linalg.norm(left, axis=1), periods[:-1] + further * np.diff(periods)
@@ -146,63 +146,84 @@ def _best(meetings: list[tuple[float, ...]], period: float | None) -> list[tuple
 
 
 def later_laps(motion: Motion, angles: Array, patiently: bool = True) -> Iterator[Lap]:
-    """The motion's last lap, each time that it has run twice as long and come back again."""
+    """The motion's last lap, each time that it has run twice as long and come back again.
+
+    When there are no more, it raises a `DesignError` if the motion dies away or escapes.
+    """
     for horizon in HORIZONS if patiently else HORIZONS[:3]:
         samples = motion.samples(horizon)
+        last = samples.values[-1]
         if motion.ended or _at_rest(samples):
-            return
+            break
         past = samples[: len(samples) // 2 : -1]
-        now = np.broadcast_to(past.values[0], past.values.shape)
+        now = np.broadcast_to(last, past.values.shape)
         meetings = _meetings(samples.span - past.times, past.values, now, angles)[:16]
         for _, length in _best(meetings, None)[:1]:
-            lap = _lap(samples[samples.times >= samples.span - length], angles, length)
             # Against the whole motion, so that a state that only dies away does not count.
-            gap = samples.at(np.array(samples.span - length)) - samples.values[-1]
-            if (np.abs(wrapped(gap, angles)) <= LIKELY * np.ptp(samples.values, axis=0)).all():
-                yield lap
+            gap = wrapped(samples.at(np.array(samples.span - length)) - last, angles)
+            if (np.abs(gap) <= LIKELY * np.ptp(samples.values, axis=0)).all():
+                yield _lap(samples[samples.times >= samples.span - length], angles, length)
 
-
-def _lap(samples: Samples, angles: Array, period: float | None = None) -> Lap:
-    start, period = samples.times[0], period or samples.span
-    states = unwrapped(samples.values, angles)
-    return Lap((samples.times - start) / period, states, period, start, anchored=True)
+    quarters = np.minimum(4 * samples.times // (samples.span or 1.0), 3)
+    parts = [samples.values[quarters == k] for k in range(4) if (quarters == k).any()]
+    swings = np.array([np.ptp(part, axis=0) for part in parts])
+    # Chaos would hardly shrink every range by 2% in each quarter of the time, or grow one by 10%.
+    dies = len(parts) == 4 and (swings[1:] <= 0.98 * swings[:-1]).all() and not motion.ended
+    if dies or _at_rest(samples):
+        centre = parts[-1].mean(axis=0)
+        centre[np.abs(centre) < np.maximum(swings[-1], 1e-6 * swings.max(axis=0))] = 0
+        raise DesignError(
+            f"The motion from the guess runs to an equilibrium near {_show(centre)}. If it needs "
+            "an input to keep going, pass inputs; for an unstable cycle, guess closer to it."
+        )
+    reach = np.array([np.ptp(samples.values[quarters <= k], axis=0) for k in range(4)])
+    growing = np.setdiff1d(np.flatnonzero((reach[1:] > 1.1 * reach[:-1]).all(axis=0)), angles)
+    if motion.ended or growing.size:
+        blows_up = ", where it blows up or f fails" if motion.ended and samples.span < 1e9 else ""
+        remedy = "Check the signs in f, or guess closer to the cycle, with its period."
+        if not motion.ended and (turning := repeating(motion.system, last) & {*growing.tolist()}):
+            remedy = f"If it is a rotation, pass angles={sorted([*angles.tolist(), *turning])}."
+        raise DesignError(
+            f"The motion from the guess escapes: at t = {samples.span:.4g} it is at "
+            f"{_show(last)}{blows_up}. {remedy}"
+        )
 
 
 def first_steps(
-    system: System, impact: Impact, x: Array, angles: Array, period: float | None
-) -> list[Lap]:
-    """The motion from `x` until the guard falls, until the period, or until a reset leads back.
+    motion: Motion, impact: Impact, angles: Array, period: float | None
+) -> Iterator[Lap]:
+    """The motion until the guard falls, until the period, or until a reset leads back to its start.
 
     A walker that starts a little off may land far too early, or not at all.
     """
-    samples = Motion(system, x).samples(AHEAD // 4)
-    gaps = np.array([or_nan(impact.reset, system.n, y) for y in samples.values]) - x
+    samples = motion.samples(FIRST_LOOK // 4)
+    gaps = np.array([or_nan(impact.reset, len(y), y) for y in samples.values]) - motion.x
     ranges = np.maximum.accumulate(samples.values) - np.minimum.accumulate(samples.values)
     misses = np.linalg.norm(wrapped(gaps, angles) / (ranges + 1e-150), axis=1)
-    landed = np.flatnonzero(_falls(_heights(impact, samples.values)))[:1]
     timed = [samples.times.searchsorted(period) - 1] if period else []
-    led_back = np.flatnonzero(misses[1:-1] < np.fmin(misses[:-2], misses[2:]).clip(max=1))[:2]
-    ends = dict.fromkeys([*landed, *timed, *led_back])
-    return [_lap(samples[: k + 2], angles) for k in ends if k + 1 < len(samples)]
+    led_back = np.flatnonzero(misses[1:-1] < np.fmin(misses[:-2], misses[2:]).clip(max=1))
+    ends = dict.fromkeys([*_falls(_heights(impact, samples.values))[:1], *timed, *led_back[:2]])
+    return (_lap(samples[: k + 2], angles) for k in ends if k + 1 < len(samples))
 
 
 def later_steps(
-    system: System, impact: Impact, x: Array, angles: Array, period: float | None
+    motion: Motion, impact: Impact, angles: Array, period: float | None
 ) -> Iterator[Lap]:
     """The walker's last step, each time that it has walked twice as far.
 
     When there are no more, it raises the `DesignError` that says what became of the walker.
     """
-    state, durations = x, [0.0]
+    state, guess, durations = motion.x, _show(motion.x), [0.0]
     for taken in range(MOST_IMPACTS + 1):
-        motion = Motion(system, state)
+        motion = Motion(motion.system, state)
         # A rough state may start a hair above the guard: a fall at once is not the step's end.
         step = motion.to_impact(impact, period / 10 if period and not taken else 0.0)
         if step is None or step.span < SMALL * max(durations):
             break
         if taken.bit_count() <= 1:  # It is 0, or a power of 2.
             yield _lap(step, angles)
-        state, durations = or_nan(impact.reset, system.n, step.values[-1]), [*durations, step.span]
+        durations.append(step.span)
+        state = or_nan(impact.reset, len(state), step.values[-1])
         if not np.isfinite(state).all():
             raise DesignError(f"reset(x) is not finite at the impact, {_show(step.values[-1])}.")
     # Steps that shrink like a geometric series, or faster, have a finite sum.
@@ -218,7 +239,7 @@ def later_steps(
         raise DesignError(
             "There is no periodic orbit with one impact near the guess: the reset does not return "
             f"to the start. After {len(durations) - 1} impacts it gives {_show(state)}, for the "
-            f"guess {_show(x)}. Check reset, list the states that wrap in angles, or guess closer."
+            f"guess {guess}. Check reset, list the states that wrap in angles, or guess closer."
         )
     samples = motion.samples()
     heights = _heights(impact, samples.values)
@@ -234,46 +255,23 @@ def later_steps(
     )
 
 
-def fate(motion: Motion, angles: Array) -> str:
-    """Why the motion has no period, if it runs to an equilibrium or escapes; or else nothing."""
-    samples = motion.samples()
-    quarters, last = np.minimum(4 * samples.times // (samples.span or 1.0), 3), samples.values[-1]
-    parts = [samples.values[quarters == k] for k in range(4) if (quarters == k).any()]
-    swings = np.array([np.ptp(part, axis=0) for part in parts])
-    # Chaos would hardly shrink every range by 2% in each quarter of the time, or grow one by 10%.
-    dies = len(parts) == 4 and (swings[1:] <= 0.98 * swings[:-1]).all() and not motion.ended
-    if dies or _at_rest(samples):
-        centre = parts[-1].mean(axis=0)
-        centre[np.abs(centre) < np.maximum(swings[-1], 1e-6 * swings.max(axis=0))] = 0
-        return (
-            f"The motion from the guess runs to an equilibrium near {_show(centre)}. If it needs "
-            "an input to keep going, pass inputs; for an unstable cycle, guess closer to it."
-        )
-    reach = np.array([np.ptp(samples.values[quarters <= k], axis=0) for k in range(4)])
-    growing = np.setdiff1d(np.flatnonzero((reach[1:] > 1.1 * reach[:-1]).all(axis=0)), angles)
-    if not (motion.ended or growing.size):
-        return ""
-    turning = [k for k in growing.tolist() if is_angle(motion.system, last, k)]
-    blows_up = ", where it blows up or f fails" if motion.ended and samples.span < 1e9 else ""
-    remedy = "Check the signs in f, or guess closer to the cycle, with its period."
-    if turning:
-        remedy = f"If it is a rotation, pass angles={sorted(angles.tolist() + turning)}."
-    where = f"at t = {samples.span:.4g} it is at {_show(last)}{blows_up}"
-    return f"The motion from the guess escapes: {where}. {remedy}"
+def repeating(system: System, x: Array) -> set[int]:
+    """The states that could be angles, since `f` stays the same at `x` when one gains 2π."""
+    return {k for k in range(len(x)) if repeats(system.f, x[None], 2 * np.pi * np.eye(len(x))[k])}
 
 
-def is_angle(system: System, x: Array, k: int) -> bool:
-    """Whether `f` stays the same at `x` when the state `k` gains 2π."""
-    here, turned = (or_nan(system.f, len(x), y) for y in (x, x + 2 * np.pi * np.eye(len(x))[k]))
-    return abs(x[k]) < 1e9 and np.allclose(turned, here, 1e-5, 1e-9 * np.abs(here).max())
+def _lap(samples: Samples, angles: Array, period: float | None = None) -> Lap:
+    start, period = samples.times[0], period or samples.span
+    states = unwrapped(samples.values, angles)
+    return Lap((samples.times - start) / period, states, period, start, anchored=True)
 
 
 def _heights(impact: Impact, states: Array) -> Array:
     return np.array([or_nan(impact.guard, (), x) for x in states])
 
 
-def _falls(heights: Array) -> Array:
-    return (heights[:-1] > 0) & (heights[1:] <= 0)
+def _falls(heights: Array, counted: Array | bool = True) -> Array:
+    return np.flatnonzero((heights[:-1] > 0) & (heights[1:] <= 0) & counted)
 
 
 def _at_rest(samples: Samples) -> bool:
