@@ -108,7 +108,7 @@ class Function:
     def __init__(self, call: Any, name: str, of: str = "one state") -> None:
         if not callable(call):
             raise InputError(f"{name} must be a function of {of}, not {call!r:.60}.")
-        self.raw, self._expected = call, f"{name} must be a function of {of}"
+        self.raw, self._name, self._expected = call, name, f"{name} must be a function of {of}"
         self.accepts_arrays = getattr(call, "accepts_arrays", False)
 
     def __call__(self, *arguments: Any) -> Array:
@@ -124,6 +124,17 @@ class Function:
             )
         except ValueError:
             raise InputError(f"{self._expected} that returns one shape, not ragged rows.") from None
+
+    def at_each(self, times: Array) -> Array:
+        """The finite values at `times`, along axis 0: from one call, if it `accepts_arrays`."""
+        rows = self(times) if self.accepts_arrays else [self(t) for t in times.tolist()]
+        values = real_array(rows, f"{self._name}(t)")
+        if values.shape[:1] != times.shape:
+            raise InputError(
+                f"{self._name} has accepts_arrays set, but returns the shape {values.shape} "
+                f"for {len(times)} times: put time on axis 0."
+            )
+        return values
 
 
 def read_limits(limits: Any, inputs: int) -> tuple[Array, Array]:

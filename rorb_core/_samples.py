@@ -1,6 +1,7 @@
 """The one reader of samples in time: an orbit, a log, a recorded input or a periodic matrix."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.interpolate import BPoly, BSpline, PPoly, interp1d, make_interp_splin
 
 from ._arguments import real_array
 from ._base import Array, InputError
+from ._table import TimeFunction
 
 JITTER = 20  # A log's clock that steps back by more samples than this was reset, not jittered.
 SLACK = 1e-9  # Of the period. Times that were added up step by step fall short by less.
@@ -127,30 +129,24 @@ def _numbers(values: Any, name: str) -> Array:
         ) from None
 
 
-@dataclass(frozen=True)
-class Interpolant:
-    """A `function` of an array of times from ``knots[0]`` to ``knots[-1]``, with time on axis 0.
+def interpolant(
+    value: Any, name: str, n: int, period: float, repeats: bool
+) -> tuple[Any, Array, float]:
+    """A periodic matrix that is samples ``(t, stack)`` or a SciPy interpolant, as a function.
 
-    Its `noise` is about how far it is from the matrix that was sampled, relative to its size.
+    With it come its knots from the start to the end of one period, and about how far it is from
+    the matrix that was sampled, relative to its size. Any other `value` stays, and has no knots.
     """
-
-    function: Any
-    knots: Array
-    noise: float = 0.0
-
-
-def interpolant(value: Any, name: str, n: int, period: float, repeats: bool) -> Interpolant | None:
-    """A periodic matrix, if it is samples ``(t, stack)`` or one of SciPy's interpolants."""
     if _holds_matrices(value, name, n):
-        found = _spline(read_samples(value, name), period, repeats)
+        value, knots, noise = _spline(read_samples(value, name), period, repeats)
     elif isinstance(value, interp1d | PPoly | BPoly | BSpline):
         knots = value.t[value.k : -value.k or None] if isinstance(value, BSpline) else value.x
+        knots, noise = np.unique(knots), 0.0
         if getattr(value, "extrapolate", None) == "periodic" and np.ptp(knots) != period:
-            return None  # It repeats by itself, and is checked like any function.
-        found = Interpolant(lambda t: np.moveaxis(value(t), value.axis, 0), np.unique(knots))
+            return value, np.empty(0), 0.0  # It repeats by itself, like any function.
     else:
-        return None
-    first, last = found.knots[[0, -1]]
+        return value, np.empty(0), 0.0
+    first, last = knots[[0, -1]]
     start = first if repeats else 0.0
     if first > start + SLACK * period or last < start + (1 - SLACK) * period:
         need = f"a whole period of {period:.9g}" if repeats else f"0 to {period:.9g}"
@@ -158,7 +154,8 @@ def interpolant(value: Any, name: str, n: int, period: float, repeats: bool) -> 
             f"{name} is known only from t = {first:.9g} to {last:.9g}: give samples that span "
             f"{need}, both ends included."
         )
-    return found
+    function = TimeFunction(lambda t: np.moveaxis(value(t), value.axis, 0), (first, last), False)
+    return function, np.unique(knots.clip(start, start + period)), noise
 
 
 def _holds_matrices(value: Any, name: str, n: int) -> bool:
@@ -171,28 +168,24 @@ def _holds_matrices(value: Any, name: str, n: int) -> bool:
     return len(times) == 1 and times[0] > 2 and not could_be_rows
 
 
-def _spline(samples: Samples, period: float, repeats: bool) -> Interpolant:
-    """The spline through the samples, of the degree that they bear out best."""
-    times, values, steps = samples.times, samples.values, np.diff(samples.times)
-    if repeats and SLACK * period < times[0] + period - times[-1] < 1.01 * steps.max():
+def _spline(samples: Samples, period: float, repeats: bool) -> tuple[BSpline, Array, float]:
+    """The spline that the samples bear out best, its knots, and its relative error."""
+    times, values = samples.times, samples.values
+    if repeats and SLACK * period < period - samples.span < 1.01 * np.diff(times).max():
         times, values = np.append(times, times[0] + period), np.concatenate([values, values[:1]])
-
-    fits = [_best_spline(times, values, times)]
+    choices = [(times, values)]
     if repeats and abs(np.ptp(times) - period) <= SLACK * period:
         # Samples of the next and the last period make a smooth matrix more accurate at the ends.
         near = min(DEGREES[-1], len(times) - 1)
-        more = np.concatenate([times[-near - 1 : -1] - period, times, times[1 : near + 1] + period])
-        stack = np.concatenate([values[-near - 1 : -1], values, values[1 : near + 1]])
-        fits.append(_best_spline(more, stack, times))
-    return min(fits, key=lambda fit: fit.noise)
+        laps, rows = np.divmod(np.arange(-near, len(times) + near), len(times) - 1)
+        choices.append((times[rows] + laps * period, values[rows]))
 
-
-def _best_spline(times: Array, values: Array, knots: Array) -> Interpolant:
-    """The spline that differs least from that of the next degree, between the `knots`."""
-    splines = [make_interp_spline(times, values, k) for k in DEGREES if k < len(times)]
-    between = np.array([spline((knots[1:] + knots[:-1]) / 2) for spline in splines])
-    misses = np.tensordot(abs(np.diff(between, axis=0)), np.diff(knots) / np.ptp(knots), (1, 0))
     # An entry below a millionth of the largest may be round-off, and has no size of its own.
     sizes = np.maximum(abs(values).max(axis=0), 1e-6 * abs(values).max()) + 1e-300
-    errors = (misses / sizes).reshape(len(misses), -1).max(axis=1)
-    return Interpolant(splines[errors.argmin()], knots, float(errors.min()))
+    middles, errors = (times[1:] + times[:-1]) / 2, {}
+    for x, y in choices:
+        for spline, finer in pairwise(make_interp_spline(x, y, k) for k in DEGREES if k < len(x)):
+            misses = np.average(abs(finer(middles) - spline(middles)), 0, np.diff(times))
+            errors[spline] = float((misses / sizes).max())
+    best = min(errors, key=errors.__getitem__)
+    return best, times, errors[best]

@@ -1,7 +1,6 @@
 """Functions of time, and the one that is stored as polynomial pieces, with its adaptive fitter."""
 
 from bisect import bisect_right
-from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
@@ -9,15 +8,15 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ._arguments import real_array
-from ._base import Array, InputError, Sampler, read_only, warn
+from ._base import ROUND_OFF, Array, InputError, Sampler, read_only, warn
 
 ORDER = 12  # The number of coefficients in each piece of `Table.fit`.
 MOST_CUTS = 1000  # Each costs 24 samples: a few seconds in all, for a numerical derivative.
 NOISE = 1e-6  # The most that differences of a computed function were seen to scatter by.
+NARROW = 0.005  # Of the span. Pieces this narrow follow a ripple of several hundred cycles.
 USELESS = 1e-3  # A larger miss shows in the third digit of a result, so the table is refused.
-NARROWEST = 1e-8  # Of the whole span. Only a jump gets a piece halved this far.
 FINEST = 1e-12  # Of the whole span. The times in a narrower piece would have too few digits.
-INSET = 2e-15  # Of the whole span: ten roundings, by which samples keep clear of a break.
+INSET = 2e-15  # Of the latest time: ten roundings, by which samples keep clear of a break.
 
 
 class TimeFunction:
@@ -109,8 +108,9 @@ class Table(TimeFunction):
     def from_chebyshev(
         breaks: Array, series: Array, repeats: bool = True, error: float = 0.0
     ) -> "Table":
-        """The table whose pieces have these Chebyshev coefficients."""
-        powers = _to_powers(series.shape[1]) @ series.reshape(*series.shape[:2], -1)
+        """The table whose pieces have these Chebyshev coefficients, less those of round-off."""
+        matters = ~(abs(series) < ROUND_OFF / 10 * abs(series).max(axis=1, keepdims=True))
+        powers = _to_powers(series.shape[1]) @ (series * matters).reshape(*series.shape[:2], -1)
         return Table(breaks, powers.reshape(series.shape), repeats, error)
 
     @staticmethod
@@ -135,31 +135,24 @@ class Table(TimeFunction):
         """
 
         def sizes(values: Array) -> Any:
-            peaks = abs(values).max(axis=(0, 1))
+            peaks = abs(values[:, 1:-1]).max(axis=(0, 1), initial=0)  # A pole may lie on a break.
             return (peaks.max() or 1.0) if floor is None else np.maximum(peaks, floor)
 
-        def is_rough(tails: Array, before: Array, shares: Array) -> Array:
-            # A small tail that halving did not cut to a third is noise, and would never fall.
-            noise = (tails < NOISE) & (tails > before / 3)
-            return (tails > tolerance) & ~noise & (shares > NARROWEST)
-
-        nodes = chebyshev.chebpts1(order)
-        breaks, series, tails, rough = subdivide(function, breaks, nodes, sizes, is_rough)
-        # The tail of a rough piece shows only a part of its miss. The sliver that holds a jump
-        # counts by its width, which still shows a pole.
-        shares = np.diff(breaks) / np.ptp(breaks)
-        misses = tails * np.where(rough, order / 2, np.where(shares > NARROWEST, 1, shares))
+        breaks, series, tails = interpolate(function, breaks, order, sizes, tolerance)
+        error = float(tails.max())
         if checked and not np.isfinite(series).all():
             raise InputError(f"{name} is NaN or infinite in places. {remedy}")
-        if checked and misses.max() > max(tolerance, NOISE):
+        if error > max(tolerance, NOISE):
+            error *= order / 2  # The tail of a rough piece shows only a part of its miss.
             message = (
                 f"{name} is noisy, unbounded or varies too fast: {len(series)} polynomial pieces "
-                f"miss it by {misses.max():.1e} of its size. {remedy}"
+                f"miss it by {error:.1e} of its size. {remedy}"
             )
-            if misses.max() > USELESS:
+            if checked and error > USELESS:
                 raise InputError(message)
-            warn(message)
-        return Table.from_chebyshev(breaks, series, repeats, float(misses.max()))
+            if checked:
+                warn(message)
+        return Table.from_chebyshev(breaks, series, repeats, error)
 
 
 def merged(*breaks: Array) -> Array:
@@ -168,65 +161,82 @@ def merged(*breaks: Array) -> Array:
     return union[np.append(True, np.diff(union) > FINEST * np.ptp(union))]
 
 
-def joined(tables: list[Table | None]) -> Table:
-    """One table from those that follow each other in time. None stands for an empty one."""
-    parts = [part for part in tables if part is not None]
-    breaks = np.concatenate([parts[0].breaks[:1], *(part.breaks[1:] for part in parts)])
-    pieces = np.concatenate([part.coefficients for part in parts])
-    return Table(breaks, pieces, repeats=False, error=max(part.error for part in parts))
-
-
-def subdivide(
+def interpolate(
     function: Sampler,
     breaks: Array,
-    nodes: Array,
+    order: int,
     sizes: Sampler,
-    is_rough: Callable[[Array, Array, Array], Array],
+    tolerance: float,
+    noise: float = NOISE,
     most_cuts: int = MOST_CUTS,
-    where_to_cut: Callable[[Array, Array], Array] | None = None,
-) -> tuple[Array, ...]:
-    """Interpolate `function` at the `nodes` of each piece, and cut the rough pieces in two.
+) -> tuple[Array, Array, Array]:
+    """The one fitter: interpolate `function` between `breaks`, and cut each rough piece in two.
 
-    A piece's tail is the larger of its last two Chebyshev coefficients, over the ``sizes(values)``
-    of the first samples. ``is_rough(tails, before, shares)`` is also told the tails before the last
-    cut and the widths, as shares of the span. The cut is in the middle, or at
-    ``where_to_cut(times, values)``. Returns the new breaks and, for each piece, its Chebyshev
-    series, its tail, and whether it was still rough after `most_cuts`.
+    A piece is rough if its tail, the larger of its last two Chebyshev coefficients, exceeds the
+    `tolerance`. Tails are relative to the ``sizes(values)`` of the first samples. A cut gains a
+    factor of thousands where the function is smooth. If it gains little in both halves, they are
+    noisy, and if in one, that half holds a kink. Cutting stops at noise of the size `noise`, and
+    at a kink that adds nothing to an integral. Returns the new breaks, the series and the tails.
     """
-    starts, stops, span = breaks[:-1], breaks[1:], breaks[-1] - breaks[0]
+    starts, stops, inset = breaks[:-1], breaks[1:], INSET * abs(breaks).max()
     before, scale, kept = np.full(len(starts), np.inf), None, []
-    while len(starts):
-        times = node_times(starts, stops, nodes, span)
+    # If pieces may be cut, their ends are among the nodes, so that no jump hides beside them.
+    nodes = chebyshev.chebpts2(order) if tolerance < np.inf else chebyshev.chebpts1(order)
+    while True:
+        times = node_times(starts, stops, nodes, inset)
         values = function(times.ravel())
         values = values.reshape(*times.shape, *values.shape[1:])
         scale = sizes(values) if scale is None else scale
-        series = chebyshev_series(nodes, values)
+        series = (_to_series(*nodes) @ values.reshape(*times.shape, -1)).reshape(values.shape)
         tails = abs(series[:, -2:] / scale).reshape(len(times), -1).max(axis=1)
-        rough = is_rough(tails, before, (stops - starts) / span)
-        most_cuts -= rough.sum()
-        cut = rough & (most_cuts >= 0)
-        kept.append([part[~cut] for part in (starts, series, tails, rough)])
-        cuts = (starts[cut] + stops[cut]) / 2
-        if where_to_cut and cut.any():
-            cuts = where_to_cut(times[cut], values[cut])
+
+        stalled, shares = tails > before / 30, (stops - starts) / (breaks[-1] - breaks[0])
+        harmless = tails <= np.where(shares < NARROW, NOISE, noise)
+        is_noisy = stalled & np.roll(stalled, len(starts) // 2) & harmless
+        tails[stalled & (tails * shares <= max(tolerance / 1e3, noise / 1e6))] = 0
+        cut = (tails > tolerance) & ~is_noisy
+        most_cuts -= cut.sum()
+        cut &= most_cuts >= 0
+
+        kept.append([part[~cut] for part in (starts, series, tails)])
+        if not cut.any():
+            break
+        cuts = _cuts(function, scale, inset, times[cut], values[cut])
         starts, stops = np.append(starts[cut], cuts), np.append(cuts, stops[cut])
         before = np.tile(tails[cut], 2)
-    starts, *parts = map(np.concatenate, zip(*kept, strict=True))
-    order = starts.argsort()
-    return np.append(starts[order], breaks[-1]), *(part[order] for part in parts)
+    starts, series, tails = map(np.concatenate, zip(*kept, strict=True))
+    rows = starts.argsort()
+    return np.append(starts[rows], breaks[-1]), series[rows], tails[rows]
 
 
-def node_times(starts: Array, stops: Array, nodes: Array, span: float) -> Array:
-    """The times of the `nodes` in each piece, kept clear of a jump at either end."""
+def _cuts(function: Sampler, scale: Array, inset: float, times: Array, values: Array) -> Array:
+    """Where to cut each piece: at a jump, if it has one, or else in the middle.
+
+    A jump is a step between samples that outweighs all the others, however far one zooms in on it.
+    """
+    cuts, pieces = (times[:, 0] + times[:, -1]) / 2, np.arange(len(times))
+    while True:
+        steps = abs(np.diff(values, axis=1) / scale).max(axis=tuple(range(2, values.ndim)))
+        sudden = steps.max(axis=1) > steps.sum(axis=1) / 2
+        largest = steps[sudden].argmax(axis=1)
+        pieces, left, right = pieces[sudden], times[sudden, largest], times[sudden, largest + 1]
+        if not (right - left > inset / 4).any():
+            cuts[pieces] = right
+            return cuts
+        times = np.linspace(left, right, 5, axis=1)
+        values = function(times.ravel()).reshape(*times.shape, *values.shape[2:])
+
+
+def node_times(starts: Array, stops: Array, nodes: Array, inset: float) -> Array:
+    """The times of each piece's `nodes`, which keep `inset` clear of a jump at either end."""
     starts, stops = starts[:, None], stops[:, None]
-    times = starts + (stops - starts) * (nodes + 1) / 2
-    return times.clip(starts + INSET * span, stops - INSET * span)
+    return (starts + (stops - starts) * (nodes + 1) / 2).clip(starts + inset, stops - inset)
 
 
-def chebyshev_series(nodes: Array, values: Array) -> Array:
-    """The Chebyshev coefficients of each piece, from its `values` at the `nodes` on axis 1."""
-    series = _from_values(tuple(nodes.tolist())) @ values.reshape(*values.shape[:2], -1)
-    return series.reshape(values.shape)
+def divided(breaks: Array, counts: Array) -> Array:
+    """The `breaks`, with each piece between them divided into so many equal ones."""
+    places = np.append(0, np.cumsum(counts))
+    return np.interp(np.arange(places[-1] + 1), places, breaks)
 
 
 def locate(breaks: Array, times: Array) -> tuple[Array, Array]:
@@ -242,7 +252,7 @@ def _evaluate(breaks: Array, flat: Array, shape: tuple[int, ...], times: Array) 
 
 
 @cache
-def _from_values(nodes: tuple[float, ...]) -> Array:
+def _to_series(*nodes: float) -> Array:
     """The matrix that takes the values at the `nodes` to Chebyshev coefficients."""
     return np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1))
 

@@ -1,6 +1,6 @@
 """Periodic systems: Floquet theory, sliding surfaces and matrix equations (section 4, A.3).
 
-Each public call checks its arguments in `problem`, and fits them with `polynomials`. Then:
+Each public call checks its arguments in `problem`, which fits them with polynomials. Then:
 
 - Section 4: `transition` gives Ψ(t, 0) as a product of short steps, and `multipliers` the
   eigenvalues of that product.

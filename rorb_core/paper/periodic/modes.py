@@ -174,7 +174,7 @@ def _checked_exponents(flow: Flow, groups: list[Group], frames: Array) -> Expone
         # A jump may all but annihilate a direction, so a multiplier counts against the largest.
         both = np.real([values, sorted_exponents(_shaken(flow), flow.period)])
         error = max(error, np.ptp(np.exp((both - both.max()) * flow.period), axis=0).max())
-    repeated = any(cluster.spread for group in groups for cluster in group.clusters)
+    repeated = any(cluster.copies > 1 for group in groups for cluster in group.clusters)
     if repeated and len(parts := blocks(flow.couplings)) > 1:
         # A block triangular system has the exponents of its blocks, however close they are.
         groups = []
@@ -197,7 +197,9 @@ def group_exponents(flow: Flow, groups: list[Group], error: float = 0.0) -> Expo
             size, noise = max(abs(cluster.value), 1e-300), min(flow.error / group.error, 1.0)
             share = (1 - noise) / len(group.factors) ** 0.5 / size + noise / group.moduli[0]
             moved = share * group.uncertainty * cluster.condition() / unit
-            error = max(error, moved, cluster.spread / size / unit)
+            # The copies of a Jordan block may come out equal by chance, though they are not.
+            is_jordan = cluster.copies > 1 and len(cluster.kernels) > 2
+            error = max(error, moved, (cluster.spread / size or is_jordan * STEP_ERROR**0.5) / unit)
             alarm = max(alarm, moved, cluster.alarm(size * unit))
     return Exponents(values, float(error), float(alarm))
 

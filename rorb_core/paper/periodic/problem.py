@@ -1,18 +1,28 @@
-"""What every periodic call is given: its matrices, the period, a tolerance and perhaps a jump."""
+"""What every periodic call is given: its matrices, the period, a tolerance and perhaps a jump.
+
+The matrices are checked, and then fitted with polynomial pieces. So the caller's functions are
+sampled only as densely as their own shape demands, however stiff the differential equation is.
+"""
 
 from typing import Any, Self
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts2
 from numpy.typing import ArrayLike
 
 from ..._arguments import LARGEST, Function, conform, constant_matrix, positive, real_array, weight
-from ..._base import Array, InputError, MatrixLike, warn
+from ..._base import Array, InputError, MatrixLike, Sampler, warn
 from ..._samples import interpolant
-from ..._table import INSET
+from ..._table import INSET, Table, divided, interpolate, node_times
 
 TOLERANCE = 1e-8  # The relative error above which a result warns, unless the caller sets another.
 MAX_STEPS = 200_000  # In one period: some seconds of work. Each breakpoint starts a step.
-ROUGHLY = 1e-3  # The change in a period that a first look lets pass. `polynomials` looks closer.
+ORDER = 17  # The number of coefficients in each polynomial piece.
+RESOLVED = 1e-12  # If a piece's last coefficients are this small, those left out are round-off.
+NOISIEST = 1e-5  # The relative error above which a matrix is refused, unless the tolerance allows.
+GRID = 105  # Samples are then less than 1% of the period apart, and no wider pulse is missed.
+ROUGHLY = 1e-3  # The change in a period that passes at first, when a matrix's noise is unknown.
+DRIFT = 2e-6  # The change that passes beyond the noise: that of an orbit integrated at rtol=1e-6.
 
 
 class Tolerance(float):
@@ -76,79 +86,147 @@ class Problem:
         matrix = PeriodicMatrix(value, name, self.period, self.n, m, sign, self.repeats)
         self.n, self.noise = self.n or matrix.shape[0], max(self.noise, matrix.noise)
         # More knots than that are so close that their kinks pass for a little noise.
-        if 0 < len(matrix.knots) <= most_pieces((2 * self.n) ** 2):
-            self.breakpoints = np.union1d(self.breakpoints, matrix.knots)
+        if len(matrix.knots) <= _most_pieces((2 * self.n) ** 2):
+            self.breakpoints = np.union1d(self.breakpoints, matrix.knots[:-1])
         return matrix
 
+    def fit(self, matrix: Sampler, name: str, typical: Sampler) -> tuple[Table, Array]:
+        """The `matrix` on one period, and its mean absolute value.
 
-def most_pieces(entries: int) -> int:
-    """The limit on the pieces of a matrix with so many entries: a second of samples, or 40 MB."""
-    return min(4096, 300_000 // entries)
+        Errors count in ``typical(mean)``. The table's `error` is the mean that noise or roughness
+        has left, or 0 if there is none.
+        """
+        period, tolerance = self.period, self.tolerance
+
+        def sample(times: Array) -> Array:
+            values = matrix(times)
+            return values if len(values) == len(times) else values.repeat(len(times), axis=0)
+
+        may_be_smooth = self.repeats and not self.breakpoints.size
+        if may_be_smooth and (found := _from_harmonics(sample, period, typical)):
+            return found
+
+        # The first pieces lie between the breakpoints, and their nodes are as dense as the GRID.
+        marks = np.sort(np.append(self.breakpoints % period, [0, period]))
+        marks = marks[np.append(True, np.diff(marks) > 10 * INSET * period)]
+        marks[-1] = period
+        edges = divided(marks, np.ceil(10 * np.diff(marks) / period))
+        values = sample(node_times(edges[:-1], edges[1:], chebpts2(ORDER), INSET * period).ravel())
+        sizes = typical(mean := np.average(abs(values), 0, np.diff(edges).repeat(ORDER)))
+        noise, spare = min(tolerance, NOISIEST / 100), _most_pieces(sizes.size) - len(edges)
+        breaks, series, tails = interpolate(
+            sample, edges, ORDER, lambda _: sizes, RESOLVED, noise, spare
+        )
+        # Integrated over its piece, a wiggle of this degree mostly cancels.
+        error = float((tails * (tails > RESOLVED)) @ np.diff(breaks)) / period / 5
+        table = Table.from_chebyshev(breaks, series, self.repeats, error)
+
+        if self.repeats:
+            # A wrong period shows nearly everywhere, or else next to a jump.
+            gaps = (abs(table(breaks - INSET * period) - table(breaks)) / sizes).max(axis=(1, 2))
+            beside = breaks[gaps > 10 * NOISIEST, None] + period * DRIFT * np.array([-5.5, 5.5])
+            inside = edges[:-1] + np.outer([0.2222, 0.7778], np.diff(edges))
+            probes = np.append(inside, beside % period)
+            first, later = np.split(sample(np.append(probes, probes + period)), 2)
+            _check_repeats(first, later, sizes, DRIFT + min(100 * error, ROUGHLY), name, period)
+        if error > max(NOISIEST, tolerance):
+            own = "Smooth it, give its jumps as `breakpoints`, or give its shortest period."
+            raise InputError(
+                f"{name} is unbounded, noisy or varies too fast: {len(series)} polynomial pieces a "
+                f"period miss it by {error:.1e} of its size. {tolerance.remedy or own}"
+            )
+        return table, mean
 
 
 class PeriodicMatrix:
     """The argument `name`, as a function from an array of times to a stack of checked matrices.
 
-    A constant gives a stack of one, which broadcasts. A function is called with one time after
-    another, unless it has the attribute ``accepts_arrays = True``. Unless the matrix `repeats`, it
-    is read within the first period alone. Samples have `knots`, and a relative error, `noise`.
+    A constant gives a stack of one, which broadcasts. Unless the matrix `repeats`, it is read
+    within the first period alone. Samples have `knots`, and a relative error, `noise`.
     """
 
     def __init__(
         self, value: MatrixLike, name: str, period: float, n: int, m: int, sign: str, repeats: bool
     ) -> None:
-        self.name, self._period, self._sizes, self._sign = name, period, (n, m), sign
-        self.knots, self.noise, self._last = np.empty(0), 0.0, (b"", np.empty(0))
+        self._name, self._period, self._sizes, self._sign = name, period, (n, m), sign
+        value, self.knots, self.noise = interpolant(value, name, n, period, repeats)
         self._value: Any = Function(value, name, "time alone") if callable(value) else value
-        self._takes_arrays = getattr(value, "accepts_arrays", False)
-        self._span: tuple[float, float] | None = None  # Where the function is known, if not always.
-        if found := interpolant(value, name, n, period, repeats):
-            self._value, self._takes_arrays, self.noise = found.function, True, found.noise
-            start = found.knots[0] if repeats else max(found.knots[0], 0.0)
-            self._span = start, min(found.knots[-1], start + period)
-            self.knots = found.knots[(start <= found.knots) & (found.knots < start + period)]
+        # Where the function is known, if not always, and the times last asked with their values.
+        self._span = self.knots[[0, -1]] if repeats and len(self.knots) else None
+        self._last = b"", np.empty(0)
 
         probes = period * np.array([0.1372, 0.5829])  # Far from any simple fraction.
-        values = self(probes)
-        self.shape, size = values.shape[1:], abs(values).max()
-        if repeats and callable(self._value):
+        first = self(probes)
+        self.shape, size = first.shape[1:], abs(first).max()
+        if repeats and callable(value):
             try:
-                later = values if self._span else self(probes + period)
+                later = self(probes + period)
             except ValueError:  # It is a table that ends with the period.
-                self._span = 0.0, (1 - INSET) * period
-            if self._span:
-                values, later = self._read(np.array(self._span))
+                self._span = np.array([0, (1 - INSET) * period])
+            if self._span is not None:
+                first, later = self._read(self._span)
             # Below 1e-6, a change may be the round-off of a matrix that vanishes at the probes.
-            change = abs(later - values).max() / max(size, abs(later).max(), 1e-6)
-            check_repeats(change, ROUGHLY, name, period)
+            _check_repeats(first, later, max(size, abs(later).max(), 1e-6), ROUGHLY, name, period)
 
     def __call__(self, times: Array) -> Array:
         key = times.tobytes() if callable(self._value) else b"constant"
         if key != self._last[0]:  # Products often ask for the same times.
-            if self._span:
+            if self._span is not None:
                 start, stop = self._span
                 times = np.minimum(start + (times - start) % self._period, stop)
             self._last = key, self._read(times)
         return self._last[1]
 
     def _read(self, times: Array) -> Array:
-        if not callable(self._value):
-            values = real_array(self._value, self.name)[None]
-        elif not self._takes_arrays:
-            values = real_array([self._value(t) for t in times.tolist()], self.name + "(t)")
-        elif (values := real_array(self._value(times), self.name)).shape[:1] != times.shape:
-            raise InputError(
-                f"{self.name} has accepts_arrays set, but returns the shape {values.shape} "
-                f"for {len(times)} times: put time on axis 0."
-            )
-        values = conform(values, self.name, *self._sizes)
-        return weight(values, self.name, self._sign) if self._sign else values
+        value, name = self._value, self._name
+        values = value.at_each(times) if callable(value) else real_array(value, name)[None]
+        values = conform(values, name, *self._sizes)
+        return weight(values, name, self._sign) if self._sign else values
 
 
-def check_repeats(change: float, noise: float, name: str, period: float) -> None:
-    """Refuse a matrix that changes by more than `noise`, relative to its size, over a period."""
-    if change > noise:
+def column_sizes(mean: Array, scale: Array | float = 1.0) -> Array:
+    """From the mean of ``|B|``, the typical size of each entry, for states of this `scale`."""
+    rows = np.broadcast_to(scale, len(mean))[:, None]
+    sizes = (mean / rows).max(axis=0)
+    return rows * np.where(sizes > 0, sizes, 1.0)
+
+
+def _most_pieces(entries: int) -> int:
+    """The limit on the pieces of a matrix with so many entries: a second of samples, or 40 MB."""
+    return min(4096, 300_000 // entries)
+
+
+def _check_repeats(
+    first: Array, later: Array, sizes: Any, noise: float, name: str, period: float
+) -> None:
+    """Refuse a matrix whose values a period `later` differ by more than `noise` of their size."""
+    if (change := (abs(later - first) / np.maximum(sizes, abs(first))).max()) > noise:
         raise InputError(
             f"{name} does not repeat after the period {period:.9g}: it changes by {change:.1e} "
             "of its size. Give the true period, or write it as a function of t % period."
         )
+
+
+def _from_harmonics(sample: Sampler, period: float, typical: Sampler) -> tuple[Table, Array] | None:
+    """A fit from the fewest samples, if their Fourier series converges and foretells others."""
+    later = 1 + np.arange(1, 14) * (np.sqrt(5) - 1) / 2 % 1  # Off the grid, in the next period.
+    values = sample(period * np.append(np.arange(GRID) / GRID, later))
+    sizes = typical(mean := abs(values).mean(axis=0))
+    harmonics = np.fft.rfft(values[:GRID], axis=0, norm="forward").reshape(-1, sizes.size)
+    harmonics[1:] *= 2
+    amplitudes = (abs(harmonics) / sizes.ravel()).max(axis=1)
+    floor = amplitudes[-8:].max()
+    orders = np.arange(np.flatnonzero(amplitudes > max(2 * floor, 1e-15)).max(initial=0) + 1)
+
+    def fourier(phases: Array) -> Array:
+        waves = np.exp(2j * np.pi * np.outer(phases % 1, orders))
+        return (waves @ harmonics[orders]).real.reshape(-1, *sizes.shape)
+
+    if floor > RESOLVED / 10 or (abs(fourier(later) - values[GRID:]) > 10 * RESOLVED * sizes).any():
+        return None
+    # On p pieces, a harmonic of order k and amplitude a has a coefficient of degree 15 that is
+    # 2 a (π k / 2 p)¹⁵ / 15!, by Bessel's series. The factor 1.65 brings that down to RESOLVED.
+    count = int((1.65 * orders * amplitudes[orders] ** (1 / 15)).max()) + 1
+    phases = np.linspace(0, 1, count + 1)
+    series = interpolate(fourier, phases, ORDER, lambda _: sizes, np.inf)[1]
+    return Table.from_chebyshev(period * phases, series), mean

@@ -23,8 +23,7 @@ from ..lti.spectrum import balancing, power_of_two
 from .doubling import Cost, solve_from_identity, solve_from_zero
 from .modes import Modes, ModeSpectrum, group_exponents
 from .multipliers import multipliers_of, split
-from .polynomials import column_sizes, fit
-from .problem import TOLERANCE, Problem
+from .problem import TOLERANCE, Problem, column_sizes
 from .transition import Flow
 
 AIM = 1e-11  # The solver starts again if the residual, times the size of R, is larger.
@@ -32,7 +31,18 @@ OVERSTATED = 300.0  # The most that the second start overstates its error by. Fo
 NEUTRAL = 1000.0  # A mode that grows by less than this times its error does not. Found by trial.
 
 
-class Riccati(Result):
+class Lyapunov(Result):
+    """A Lyapunov equation's periodic solution: `period`, `residual` and `R`, as in `Riccati`."""
+
+    period: float
+    residual: float
+    R: TimeFunction
+
+    def _rows(self) -> dict[str, Any]:
+        return {**super()._rows(), "R(0)": self.R(0.0)}
+
+
+class Riccati(Lyapunov):
     """The stabilizing solution of a periodic Riccati equation.
 
     Attributes
@@ -44,16 +54,13 @@ class Riccati(Result):
         ``R(t)`` and the gain ``K(t) = -Γ⁻¹ Bᵀ R``, for any time or array of times.
     """
 
-    period: float
-    residual: float
-    R: TimeFunction
     K: TimeFunction
     _cost: Cost
 
     @cached_property
     def exponents(self) -> Array:
         """The Floquet exponents of ``A + B K``, most negative real part first."""
-        flow, (factors, jump, _) = self._cost.flow, self._cost.closed_loop()
+        flow, (factors, jump) = self._cost.flow, self._cost.closed_loop()[:2]
         exponents = group_exponents(flow, split(factors, flow.error, jump))
         flow.tolerance.check(exponents.alarm, "the closed loop's exponents")
         return read_only(exponents.values)
@@ -64,7 +71,7 @@ class Riccati(Result):
         return multipliers_of(self.exponents, self.period)
 
     def _rows(self) -> dict[str, Any]:
-        return {**super()._rows(), "exponents": self.exponents, "R(0)": self.R(0.0)}
+        return {**super()._rows(), "exponents": self.exponents}
 
 
 def periodic_riccati(
@@ -126,12 +133,12 @@ def periodic_riccati(
 
     # R is the slope of a subspace that the linear Hamiltonian system keeps. Run backward in time
     # from R = 0, the equation settles on it for most problems.
-    flow, jump_cost = _hamiltonian(problem, G, state_cost, Q_jump, "A, B, Q or Gamma")
-    R = solve_from_zero(flow, jump_cost)
+    flow = _hamiltonian(problem, G, state_cost, Q_jump, "A, B, Q or Gamma")
+    R = solve_from_zero(flow, Q_jump)
     # That never stabilizes a mode that Q does not weigh, and the round-off of a large R swamps its
     # small directions. A start from R = I mends both.
     if R is None or max(R.residual, ROUND_OFF / 2) * max(R.size, 100) > AIM:
-        again = solve_from_identity(flow, jump_cost)
+        again = solve_from_identity(flow, Q_jump)
         if again and (R is None or again.error <= OVERSTATED * R.error):
             R = again
     if R is None or R.is_doubtful:
@@ -146,24 +153,13 @@ def periodic_riccati(
 
     # As polynomials, B Γ⁻¹ cannot change when the caller's functions later do.
     sizes = partial(column_sizes, scale=flow.scale[: problem.n])
-    K = partial(_gain, R, fit(problem, steering, "B or Gamma", sizes)[0])
+    K = partial(_gain, R, problem.fit(steering, "B or Gamma", sizes)[0])
     return Riccati(flow.period, max(R.residual, flow.noise), flow.function(R), flow.function(K), R)
 
 
 def _gain(R: Sampler, steering: Table, times: Array) -> Array:
     """``-Γ⁻¹ Bᵀ R``. Where `B` or `Γ` jumps, it has the value that follows."""
     return -steering(times + INSET * steering.breaks[-1]).mT @ R(times)
-
-
-class Lyapunov(Result):
-    """A Lyapunov equation's periodic solution: `period`, `residual` and `R`, as in `Riccati`."""
-
-    period: float
-    residual: float
-    R: TimeFunction
-
-    def _rows(self) -> dict[str, Any]:
-        return {**super()._rows(), "R(0)": self.R(0.0)}
 
 
 def periodic_lyapunov(
@@ -204,8 +200,8 @@ def periodic_lyapunov(
     """
     problem = Problem(A, period, breakpoints, tolerance, jump)
     cost, Q_jump = problem.matrix(Q, "Q", sign="any"), _jump_cost(problem, Q_jump, "any")
-    flow, jump_cost = _hamiltonian(problem, lambda _: np.zeros(1), cost, Q_jump, "A or Q")
-    R = solve_from_zero(flow, jump_cost)
+    flow = _hamiltonian(problem, lambda _: np.zeros(1), cost, Q_jump, "A or Q")
+    R = solve_from_zero(flow, Q_jump)
     if R is None or R.is_doubtful:
         _check_stable(flow, problem.n)
     if R is None:
@@ -225,10 +221,8 @@ def _jump_cost(problem: Problem, Q_jump: ArrayLike | None, sign: str) -> Array:
     return weight(cost, "Q_jump", sign)
 
 
-def _hamiltonian(
-    problem: Problem, G: Sampler, Q: Sampler, Q_jump: Array, name: str
-) -> tuple[Flow, Array]:
-    """The flow of ``[[A, -G], [-Q, -Aᵀ]]``, for `y` and ``p = R y``, and `Q_jump` in its units."""
+def _hamiltonian(problem: Problem, G: Sampler, Q: Sampler, Q_jump: Array, name: str) -> Flow:
+    """The flow of ``[[A, -G], [-Q, -Aᵀ]]``, for `y` and ``p = R y``."""
     n = problem.n
 
     def matrix(times: Array) -> Array:  # A constant comes as a stack of one, which broadcasts.
@@ -250,8 +244,7 @@ def _hamiltonian(
             scale[n:] *= power_of_two(max(np.sqrt(g) * np.sqrt(q), a / 8) / g if g else 8 * q / a)
         return scale
 
-    flow = Flow(problem, matrix, name, balance)
-    return flow, Q_jump * flow.scale[:n] / flow.scale[n:, None]
+    return Flow(problem, matrix, name, balance)
 
 
 def _check_solvable(problem: Problem, G: Sampler, Q: Sampler, Q_jump: Array) -> None:

@@ -12,8 +12,7 @@ from ..lti.spectrum import balancing, choices
 from ..lti.surfaces import Surface, Surfaces, orthonormal, signed_margin
 from .factorization import Floquet, from_modes
 from .modes import Modes, ModeSpectrum
-from .polynomials import column_sizes, fit
-from .problem import TOLERANCE, Problem
+from .problem import TOLERANCE, Problem, column_sizes
 from .transition import Flow
 
 SAFETY = 10.0  # How many times its estimated error an exponent or a margin must be, not to be 0.
@@ -103,7 +102,7 @@ def periodic_surfaces(
     gain = problem.matrix(K, "K", m)
 
     # 1. The Floquet modes of the closed loop, and every choice of m of them to remove.
-    table, mean = fit(problem, inputs, "B", column_sizes)
+    table, mean = problem.fit(inputs, "B", column_sizes)
     balance = partial(balancing, B=mean)
     flow = Flow(problem, lambda t: problem.A(t) + inputs(t) @ gain(t), "A + B K", balance)
     modes = Modes(flow)

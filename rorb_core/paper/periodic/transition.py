@@ -11,20 +11,19 @@ import numpy as np
 import scipy.special
 
 from ..._base import ROUND_OFF, Array, InputError, Sampler
-from ..._table import TimeFunction, locate
+from ..._table import TimeFunction, divided, locate
 from ..lti.spectrum import balancing, couplings
 from .multipliers import Jump
-from .polynomials import DEGREE, fit
-from .problem import MAX_STEPS, Problem
+from .problem import MAX_STEPS, ORDER, Problem
 
 REACH = 4.0  # The most that ‖A‖ times the length of a step may be. The quickest, by trial.
 MAX_WORK = 2_500_000  # Steps times the square of the number of states, which bounds the memory.
 MAX_TERMS = 60  # Twice what a step needs. A series that is cut off here adds its miss to `noise`.
 CACHE = 4_000_000  # Entries of series that are kept for later evaluation.
 
-_POWERS = np.arange(DEGREE + 1)
+_POWERS = np.arange(ORDER)
 _BINOMIALS = scipy.special.comb(_POWERS, _POWERS[:, None])
-_AT_FIVE_POINTS = np.vander(np.linspace(-1, 1, 5), DEGREE + 1, increasing=True)
+_AT_FIVE_POINTS = np.vander(np.linspace(-1, 1, 5), ORDER, increasing=True)
 _AT_ENDS = np.vander([-1.0, 1.0], MAX_TERMS, increasing=True)
 
 
@@ -42,7 +41,7 @@ class Flow:
     scale
         Powers of two that even out the states' units: ``balance(mean of |A| and of the jump)``.
     couplings
-        1 where one state acts on another, directly or not, and 0 where it never does.
+        Whether one state ever acts on another, directly or not.
     action
         The integral of the balanced ``‖A‖`` over the period. A jump counts as 1.
     noise, error
@@ -57,13 +56,15 @@ class Flow:
 
         # 1. A as polynomial pieces, in balanced units. They are of Aᵀ, which is quicker to stack.
         units_for = partial(_units, balance, abs(jump), self.period)
-        table, mean = fit(problem, A, name, lambda mean: units_for(mean)[1])
+        table, mean = problem.fit(A, name, lambda mean: units_for(mean)[1])
         (self.scale, typical), self.noise = units_for(mean), max(table.error, problem.noise)
         units = self.scale / self.scale[:, None]
         self._typical = typical * units
-        self._polynomials = (table.coefficients * units).mT.reshape(-1, DEGREE + 1, units.size)
+        self._polynomials = (table.coefficients * units).mT.reshape(-1, ORDER, units.size)
         self.jump = None if problem.jump is None else Jump.of(jump * units[:n, :n])
-        self.couplings = couplings(abs(table.coefficients[..., :n, :n]).max((0, 1)) + abs(jump))
+        links = abs(table.coefficients).max(axis=(0, 1))
+        links[:n, :n] += abs(jump)
+        self.couplings = couplings(links)
 
         # 2. Steps that are short enough, and the factor of each, a batch at a time.
         self._divide(table.breaks, name, min(MAX_STEPS, MAX_WORK // n**2))
@@ -87,12 +88,8 @@ class Flow:
         return self._kept[step] if self._kept else self._sum_series(slice(step, step + 1))[0]
 
     def invert(self, transitions: Array) -> Array:
-        """The inverse of (a stack of) transition matrices, with their structure kept exactly."""
-        if (n := len(self.couplings)) == len(self.scale):
-            return np.linalg.inv(transitions) * self.couplings
-        # With a costate, [[a, b], [c, d]] is symplectic, and has [[dᵀ, -bᵀ], [-cᵀ, aᵀ]].
-        swap, signs = np.arange(-n, n), np.repeat([1, -1], n)
-        return transitions.mT[..., swap[:, None], swap] * (signs[:, None] * signs)
+        """The inverse of (a stack of) transition matrices, with their zeros kept exactly."""
+        return np.linalg.inv(transitions) * self.couplings
 
     def _divide(self, breaks: Array, name: str, limit: int) -> None:
         """Divide each polynomial piece into equal steps, at most `limit` in all."""
@@ -114,12 +111,7 @@ class Flow:
         terms = np.linalg.norm(self._polynomials / size, axis=2) * (size * widths[:, None] / 2)
         variation = 3 * (terms / 5 / (_POWERS + 1))[:, 1:] ** (1 / (_POWERS[1:] + 1))
         counts = np.maximum(norms * widths / REACH, variation.max(axis=1)).astype(int) + 1
-        self._piece = piece = np.repeat(np.arange(len(counts)), counts)
-        place = np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece]
-        self._radius = 1 / counts[piece]  # Both in the piece's own variable, from -1 to 1.
-        self._centre = (2 * place + 1) * self._radius - 1
-        self._half_step = widths[piece] * self._radius / 2
-        self.times = np.append(breaks[piece] + 2 * place * self._half_step, self.period)
+        self._breaks, self.times = breaks, divided(breaks, counts)
 
     def _sum_series(self, steps: slice) -> Array:
         """Taylor coefficients of the transition matrix from the middle of each of `steps`.
@@ -127,10 +119,13 @@ class Flow:
         The variable x runs from -1 to 1 over a step. With ``dΨ/dx = (Σ Aⱼ xʲ) Ψ``, equal powers
         of x give ``(k + 1) Ψₖ₊₁ = A₀ Ψₖ + A₁ Ψₖ₋₁ + ...``, one matrix product for each term.
         """
-        n, half_step = len(self.scale), self._half_step[steps, None, None]
-        centre, radius = self._centre[steps, None], self._radius[steps, None]
-        shift = (centre**_POWERS)[:, abs(_POWERS - _POWERS[:, None])] * _BINOMIALS
-        A = (shift * (radius**_POWERS)[:, :, None]) @ self._polynomials[self._piece[steps]]
+        starts, n = self.times[:-1][steps], len(self.scale)
+        half_step = (self.times[1:][steps] - starts)[:, None, None] / 2
+        # In its piece's own variable, a step reaches `radius` to either side of `centre`.
+        pieces, centre = locate(self._breaks, starts + half_step.ravel())
+        radius = 2 * half_step / np.diff(self._breaks)[pieces, None, None]
+        shift = (centre[:, None] ** _POWERS)[:, abs(_POWERS - _POWERS[:, None])] * _BINOMIALS
+        A = (shift * radius ** _POWERS[:, None]) @ self._polynomials[pieces]
         matters = (abs(A).max(axis=0) > 1e-15 * self._typical.T.ravel()).any(axis=1)
         terms = int(_POWERS[matters].max(initial=0)) + 1
         A = (A[:, terms - 1 :: -1] * half_step).reshape(-1, terms * n, n).mT  # [... A₂ A₁ A₀]
@@ -153,9 +148,7 @@ class Flow:
 
 def _to_ends(series: Array) -> Array:
     """The sums of (a stack of) Taylor `series` at the start of their step, and at its end."""
-    *stack, terms, n, _ = series.shape
-    sums = _AT_ENDS[:, :terms] @ series.reshape(*stack, terms, -1)
-    return sums.swapaxes(0, -2).reshape(2, *stack, n, n)
+    return np.tensordot(_AT_ENDS[:, : series.shape[-3]], series, (1, -3))
 
 
 def _units(balance: Callable, jump: Array, period: float, mean: Array) -> tuple[Array, Array]:
@@ -175,10 +168,13 @@ def _units(balance: Callable, jump: Array, period: float, mean: Array) -> tuple[
 
 
 class Solution:
-    """The solutions through `states[k]` at the start of each step `k`, or else at its end."""
+    """The solutions through `states[k]` at the start of each step `k`.
 
-    def __init__(self, flow: Flow, states: Array, at_end: bool = False) -> None:
-        self._flow, self._states, self._end = flow, states, int(at_end)
+    They are continued from there, or else `backward` from the states that follow each step.
+    """
+
+    def __init__(self, flow: Flow, states: Array, backward: bool = False) -> None:
+        self._flow, self._states, self._end = flow, states, int(backward)
         self._polynomials: dict[int, Array] = {}
 
     def __call__(self, times: Array) -> Array:
@@ -195,8 +191,9 @@ class Solution:
         """The Taylor coefficients of the solutions on one step, kept while there is room."""
         if (polynomial := self._polynomials.get(step)) is None:
             series = self._flow.series(step)
-            to_middle = self._flow.invert(_to_ends(series)[self._end])
-            polynomial = (series @ (to_middle @ self._states[step])).reshape(len(series), -1)
+            known = self._states[(step + self._end) % len(self._states)]
+            middle = self._flow.invert(_to_ends(series)[self._end]) @ known
+            polynomial = (series @ middle).reshape(len(series), -1)
             if len(self._polynomials) * polynomial.size > CACHE:
                 self._polynomials.clear()
             self._polynomials[step] = polynomial

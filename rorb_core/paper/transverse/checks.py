@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 from ..._base import Array, DesignError, InputError, Sampler, StateFunction
 from ..._numerics import evaluate, jacobians, repeats, whole_turns, wrap, wrapped
 from ..._samples import Samples
-from ..._table import NARROWEST, Table
+from ..._table import Table
 from .orbit import Orbit
 from .sizes import SMALL
 from .system import System
@@ -189,8 +189,8 @@ def check_velocity(system: System, orbit: Orbit, velocity: Table) -> None:
             "needs a motion whose state never rests: add the clock as a state."
         )
 
-    # A table pins a jump down between breaks that all but touch.
-    edges, gap = orbit.one_period(velocity.breaks), 4 * NARROWEST * orbit.period
+    # A table has a break at each jump.
+    edges, gap = orbit.one_period(velocity.breaks), 4e-8 * orbit.period
     edges = edges[1:] if orbit.impact is None else edges[1:-1]
     changes = size(velocity(edges + gap) - velocity(edges - gap))
     for t in edges[changes > TOLERANCE * size(velocity(edges))].tolist():
