@@ -117,11 +117,9 @@ class Function:
         except (TypeError, IndexError) as error:
             raise InputError(f"{self._expected}, but calling it so failed: {error}") from error
         try:
-            return (
-                np.array(value)
-                if self.shape is None
-                else np.array(value, float).reshape(self.shape)
-            )
+            if self.shape is None:
+                return np.array(value)
+            return np.array(value, float).reshape(self.shape)
         except ValueError:
             raise InputError(f"{self._expected} that returns one shape, not ragged rows.") from None
 

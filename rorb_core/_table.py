@@ -13,6 +13,7 @@ from ._base import ROUND_OFF, Array, InputError, Sampler, read_only, warn
 ORDER = 12  # The number of coefficients in each piece of `Table.fit`.
 MOST_CUTS = 1000  # Each costs 24 samples: a few seconds in all, for a numerical derivative.
 NOISE = 1e-6  # The most that differences of a computed function were seen to scatter by.
+SMOOTH = 30.0  # A cut that shrinks a piece's tail by less than this has met noise or a kink.
 NARROW = 0.005  # Of the span. Pieces this narrow follow a ripple of several hundred cycles.
 USELESS = 1e-3  # A larger miss shows in the third digit of a result, so the table is refused.
 FINEST = 1e-12  # Of the whole span. The times in a narrower piece would have too few digits.
@@ -175,8 +176,9 @@ def interpolate(
     A piece is rough if its tail, the larger of its last two Chebyshev coefficients, exceeds the
     `tolerance`. Tails are relative to the ``sizes(values)`` of the first samples. A cut gains a
     factor of thousands where the function is smooth. If it gains little in both halves, they are
-    noisy, and if in one, that half holds a kink. Cutting stops at noise of the size `noise`, and
-    at a kink that adds nothing to an integral. Returns the new breaks, the series and the tails.
+    noisy, and if in one, that half holds a kink. Cutting stops at noise of the size `noise` (or
+    `NOISE`, on narrow pieces that gain nothing), and at a kink that adds nothing to an integral.
+    Returns the new breaks, and each piece's Chebyshev series and tail.
     """
     starts, stops, inset = breaks[:-1], breaks[1:], INSET * abs(breaks).max()
     before, scale, kept = np.full(len(starts), np.inf), None, []
@@ -190,10 +192,12 @@ def interpolate(
         series = (_to_series(*nodes) @ values.reshape(*times.shape, -1)).reshape(values.shape)
         tails = abs(series[:, -2:] / scale).reshape(len(times), -1).max(axis=1)
 
-        stalled, shares = tails > before / 30, (stops - starts) / (breaks[-1] - breaks[0])
-        harmless = tails <= np.where(shares < NARROW, NOISE, noise)
-        is_noisy = stalled & np.roll(stalled, len(starts) // 2) & harmless
-        tails[stalled & (tails * shares <= max(tolerance / 1e3, noise / 1e6))] = 0
+        shares = (stops - starts) / (breaks[-1] - breaks[0])
+        better = np.minimum(tails, np.roll(tails, len(tails) // 2))  # of the two halves
+        is_noisy = (tails <= noise) & (better > before / SMOOTH)
+        is_noisy |= (tails <= NOISE) & (better > before / 3) & (shares < NARROW)
+        negligible = tails * shares <= max(tolerance / 1e3, noise / 1e6)
+        tails[negligible & (tails > before / SMOOTH)] = 0  # a kink
         cut = (tails > tolerance) & ~is_noisy
         most_cuts -= cut.sum()
         cut &= most_cuts >= 0

@@ -118,7 +118,7 @@ class Problem:
             sample, edges, ORDER, lambda _: sizes, RESOLVED, noise, spare
         )
         # Integrated over its piece, a wiggle of this degree mostly cancels.
-        error = float((tails * (tails > RESOLVED)) @ np.diff(breaks)) / period / 5
+        error = float((tails * (tails > RESOLVED)) @ np.diff(breaks)) / period / 4
         table = Table.from_chebyshev(breaks, series, self.repeats, error)
 
         if self.repeats:
@@ -209,7 +209,7 @@ def _check_repeats(
 
 def _from_harmonics(sample: Sampler, period: float, typical: Sampler) -> tuple[Table, Array] | None:
     """A fit from the fewest samples, if their Fourier series converges and foretells others."""
-    later = 1 + np.arange(1, 14) * (np.sqrt(5) - 1) / 2 % 1  # Off the grid, in the next period.
+    later = 1 + np.arange(1, 15) * (np.sqrt(5) - 1) / 2 % 1  # Off the grid, in the next period.
     values = sample(period * np.append(np.arange(GRID) / GRID, later))
     sizes = typical(mean := abs(values).mean(axis=0))
     harmonics = np.fft.rfft(values[:GRID], axis=0, norm="forward").reshape(-1, sizes.size)

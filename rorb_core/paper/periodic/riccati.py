@@ -43,7 +43,7 @@ class Lyapunov(Result):
 
 
 class Riccati(Lyapunov):
-    """The stabilizing solution of a periodic Riccati equation.
+    """The stabilizing solution of a periodic Riccati equation: its closed loop's cost to go.
 
     Attributes
     ----------
@@ -203,7 +203,15 @@ def periodic_lyapunov(
     flow = _hamiltonian(problem, lambda _: np.zeros(1), cost, Q_jump, "A or Q")
     R = solve_from_zero(flow, Q_jump)
     if R is None or R.is_doubtful:
-        _check_stable(flow, problem.n)
+        groups = split(flow.factors[:, : problem.n, : problem.n], flow.error, flow.jump)  # of A
+        slowest = max(group.logarithms().real.max() for group in groups)
+        doubt = max(NEUTRAL * max(g.error for g in groups), flow.tolerance.unseen * flow.action)
+        if slowest > -doubt:
+            raise DesignError(
+                "A is not stable: its slowest Floquet exponent has the real part "
+                f"{slowest / flow.period:.3g} ± {doubt / flow.period:.0e}, and all must be "
+                "negative. Close the loop with a stabilizing feedback first."
+            )
     if R is None:
         raise DesignError(
             "A is stable, but some solutions grow so far before they decay that R overflows: "
@@ -289,16 +297,3 @@ def _unseen(modes: Modes, times: Array, weights: Array, left: bool) -> Iterator[
             share = np.linalg.eigvals(np.linalg.solve(whole, seen)).real.min()
             if share <= ROUND_OFF + (100 * error) ** 2:
                 yield float(rate) if rate > neutral else 0.0
-
-
-def _check_stable(flow: Flow, n: int) -> None:
-    """Refuse a Hamiltonian `flow` whose first `n` states do not die out."""
-    groups = split(flow.factors[:, :n, :n], flow.error, flow.jump)
-    slowest = max(group.logarithms().real.max() for group in groups)
-    round_off = max(NEUTRAL * max(g.error for g in groups), flow.tolerance.unseen * flow.action)
-    if slowest > -round_off:
-        raise DesignError(
-            "A is not stable: its slowest Floquet exponent has the real part "
-            f"{slowest / flow.period:.3g} ± {round_off / flow.period:.0e}, and all must be "
-            "negative. Close the loop with a stabilizing feedback first."
-        )

@@ -317,8 +317,7 @@ def _given(chart: Chart, matrix: Any, units: Array, name: str) -> Table:
     function = Function(matrix if callable(matrix) else lambda t: matrix, name, "time")
 
     def values(times: Array) -> Array:
-        rows = function(times) if function.accepts_arrays else [function(t) for t in times]
-        rows = real_array(rows, name)
+        rows = function.at_each(times)
         if rows[0].size != units.size:
             raise InputError(f"{name} must have shape {units.shape}, not {rows[0].shape}.")
         return rows.reshape(-1, *units.shape) * units
