@@ -260,7 +260,7 @@ def best_rows(found: list[Choice], frames: Array, inputs: Array) -> list[Array]:
     if not families:
         return [choice.basis().T for choice in found]
     # The tries for each family, by trial: fewer for few states, or for many families.
-    effort = min(max(4000 // families, 16), 75 * frames.shape[1], 320)
+    effort = min(max(4000 // families, 16), 64 * frames.shape[1], 320)
     # A third of the starts each: rows that suit the inputs at one k, at all k, or nothing.
     at_one, at_all = np.linalg.pinv(frames).mT @ inputs, np.hstack(list(frames @ inputs))
     aims = [*at_one, *[at_all, np.eye(len(at_all))] * len(at_one)]
