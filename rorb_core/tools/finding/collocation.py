@@ -33,6 +33,7 @@ from ...paper.transverse.system import System
 SOLVED = 1e-12  # The miss at which Newton's method stops: near round-off.
 EXACT = 1e-9  # A smaller gap that stops falling is the model's own noise, and is accepted.
 LOOSE = 1e-6  # A chain that misses by more is no solution: it would show in the exponents.
+REST = 1e-5  # A shorter pull toward a rough lap is the last one.
 COARSE = 1e-3  # The error that a step may have while the gaps are still wide.
 STRIDE = 0.3  # A longer move is shortened to this. Found by trial.
 PATIENCE = 12  # The most pulls, and then the most moves in a row that do not halve the gap.
@@ -103,11 +104,8 @@ class Chain:
             inputs = lap.waves(np.linspace(0, 1, 200)) @ lap.amplitudes
             least = WEAK * authority(self.system, lap.states, self.sizes)
             self.input_sizes = np.max([np.ptp(inputs, 0), np.abs(inputs).max(0), least], axis=0)
-        phases, rows = np.unique(lap.phases, return_index=True)
-        curve = interpolate.PchipInterpolator(phases, lap.states[rows])
-        self.breaks = np.linspace(0, 1, max(FEWEST_STEPS, len(self.amplitudes) // 3) + 1)
-        self.states = curve(self.phases.clip(phases[0], phases[-1]))
-        self._linearize(lambda at: curve(at.clip(phases[0], phases[-1])), None)
+        self._interpolate()
+        self._linearize(np.inf)
 
     @property
     def system(self) -> System:
@@ -128,6 +126,23 @@ class Chain:
         """The state as a function of the phase."""
         return Table.from_chebyshev(self.breaks, _TO_SERIES @ self.states, repeats=False)
 
+    def _halve(self, steps: Array) -> None:
+        self.breaks = np.union1d(self.breaks, (self.breaks[:-1] + self.breaks[1:])[steps] / 2)
+
+    def _interpolate(self) -> None:
+        """Lay the steps through the lap's samples, with shorter ones where it has a quick part."""
+        phases, rows = np.unique(self.lap.phases, return_index=True)
+        curve, allowed = interpolate.PchipInterpolator(phases, self.lap.states[rows]), 0.0
+        self.breaks = np.linspace(0, 1, max(FEWEST_STEPS, len(self.amplitudes) // 3) + 1)
+        while True:
+            self.states = curve(self.phases.clip(phases[0], phases[-1]))
+            errors = _roughness(self.states / self.sizes)
+            allowed = allowed or max(COARSE / 10, 5 * np.median(errors))  # Noise is in the median.
+            coarse = (errors > allowed) & (np.diff(phases.searchsorted(self.breaks)) > ORDER / 2)
+            if not coarse.any() or len(coarse) > MOST_STEPS / 4:
+                return
+            self._halve(coarse)
+
     def _field(self, phases: Array) -> Sampler:
         """``f + g u`` as a function of the states at these `phases`."""
         lap, model = self.lap, self._model
@@ -143,24 +158,21 @@ class Chain:
 
     def _errors(self) -> Array:
         """For each step, about how far its polynomial misses the solution between the nodes."""
-        tails = np.abs(_TO_SERIES[-2:] @ self._rates / self.sizes).max(axis=(1, 2))
-        return tails * np.diff(self.breaks) * self.period
+        return _roughness(self._rates / self.sizes) * np.diff(self.breaks) * self.period
 
-    def _refine(self, curve: Sampler, tolerance: float | None) -> None:
+    def _refine(self, tolerance: float) -> None:
         """Find the rates at the nodes, and halve the steps whose error is above the `tolerance`.
 
-        Their states are then read from the `curve`. A small error that halving leaves in both
-        halves is noise in the model, and would never fall. That of a kink stays in one half.
+        A small error that halving leaves in both halves is noise in the model, and would never
+        fall. That of a kink stays in one half.
         """
         self._rates = self._field(self.phases)(self.states)
-        errors = self._errors()
-        # At first there is no tolerance. The lap's noise is rough everywhere, and so in the median.
-        tolerance = tolerance or max(COARSE, 5 * np.median(errors))
+        curve, errors = self.curve, self._errors()
         while True:
             coarse = (errors > max(tolerance, self.noise)) & (np.diff(self.breaks) > NARROWEST)
             if not coarse.any() or len(coarse) + coarse.sum() > MOST_STEPS:
                 return
-            self.breaks = np.union1d(self.breaks, (self.breaks[:-1] + self.breaks[1:])[coarse] / 2)
+            self._halve(coarse)
             self.states, self._rates = curve(self.phases), self._rates.repeat(1 + coarse, axis=0)
             new = coarse.repeat(1 + coarse)
             self._rates[new] = self._field(self.phases[new])(self.states[new])
@@ -168,7 +180,7 @@ class Chain:
             noisy = (before < NOISE) & (before < 5 * errors[new].reshape(-1, 2).min(axis=1))
             self.noise = before[noisy].max(initial=self.noise)
 
-    def _solve_steps(self, tolerance: float | None) -> Array:
+    def _solve_steps(self, tolerance: float) -> Array:
         """How the nodes of each step must change, as a matrix for each node.
 
         The change `z` solves ``z = start + push + ∫ A z``. The columns answer to the step's start,
@@ -186,16 +198,16 @@ class Chain:
         causes.append((states[:, :1] - states[:, 1:]) / sizes + way)
         pushes = np.dstack([cause.reshape(rows) for cause in causes])
         # A difference takes the longest step that the tolerance allows, lest noise in f spoil it.
-        step = np.sqrt(max(min(tolerance or LOOSE, LOOSE) / 1e3, self.noise)) * sizes
+        step = np.sqrt(max(min(tolerance, LOOSE) / 1e3, self.noise)) * sizes
         A = rough_jacobians(self._field(phases), states[:, 1:], self._rates[:, 1:], step)
         coupling = np.einsum("pij,pjab->piajb", integral, A * sizes / sizes[:, None]).reshape(rows)
         later = np.linalg.solve(np.eye(rows[1]) - coupling, pushes)
         start = np.broadcast_to(np.eye(n, later.shape[2]), later[:, :n].shape)
         return np.hstack([start, later]).reshape(*states.shape, -1)
 
-    def _linearize(self, curve: Sampler, tolerance: float | None) -> None:
+    def _linearize(self, tolerance: float) -> None:
         """Find the gaps to first order: one after each step, and then the guard's height."""
-        self._refine(curve, tolerance)
+        self._refine(tolerance)
         if not np.isfinite(self._rates).all():
             raise FloatingPointError("The chain has left the domain of f.")
         self._responses, sizes = self._solve_steps(tolerance), self.sizes
@@ -276,7 +288,7 @@ class Chain:
         if shrunk.all() or not 0.2 < self.period / lap.period < 5:
             raise FloatingPointError("The chain collapses.")
         # A move about squares the gap, and the steps must be fine enough to show that.
-        self._linearize(self.curve, max(SOLVED, min(self.gap**2 / 10, COARSE)))
+        self._linearize(max(SOLVED, min(self.gap**2 / 10, COARSE)))
         return length
 
     def multipliers(self) -> Array:
@@ -311,13 +323,13 @@ class Chain:
 @np.errstate(all="ignore")  # Newton's method may try states where f overflows.
 def correct(system: System, lap: Lap, angles: Array) -> Chain | None:
     """The solution nearest the lap, or the nearest miss; or None if Newton's method runs away."""
-    rest = 1e-5 if lap.waves else 1e-8  # A shorter pull is the last. An input has fewer digits.
     try:
         chain = Chain(system, lap, angles)
         for _ in range(PATIENCE):
-            gap = chain.gap
-            at_rest = chain.move(pull=True) < max(rest, chain.gap / 10)
-            if at_rest and chain.gap < max(rest, 2 * gap):  # Shorter steps may show new gaps.
+            gap, move = chain.gap, chain.move(pull=True)
+            # A lap that holds the gap open is rough, and needs no pulls to the last digit.
+            at_rest = move < max(10 * EXACT, min(1e3 * chain.gap, REST), chain.gap / 10)
+            if at_rest and chain.gap < max(10 * EXACT, 2 * gap):  # Shorter steps may show new gaps.
                 break
         if chain.gap > STRIDE:
             return None
@@ -333,3 +345,8 @@ def correct(system: System, lap: Lap, angles: Array) -> Chain | None:
     except (FloatingPointError, RuntimeError, np.linalg.LinAlgError):  # The last two: singular.
         return None
     return best
+
+
+def _roughness(values: Array) -> Array:
+    """For each step, about how far the polynomial through `values` misses between its nodes."""
+    return np.abs(_TO_SERIES[-2:] @ values).max(axis=(1, 2))
