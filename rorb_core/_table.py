@@ -110,8 +110,9 @@ class Table(TimeFunction):
         breaks: Array, series: Array, repeats: bool = True, error: float = 0.0
     ) -> "Table":
         """The table whose pieces have these Chebyshev coefficients, less those of round-off."""
-        matters = ~(abs(series) < ROUND_OFF / 10 * abs(series).max(axis=1, keepdims=True))
-        powers = _to_powers(series.shape[1]) @ (series * matters).reshape(*series.shape[:2], -1)
+        sizes = abs(flat := series.reshape(*series.shape[:2], -1))
+        is_round_off = sizes < ROUND_OFF / 10 * sizes.max(axis=1, keepdims=True)
+        powers = _to_powers(series.shape[1]) @ np.where(is_round_off, 0, flat)
         return Table(breaks, powers.reshape(series.shape), repeats, error)
 
     @staticmethod
@@ -189,7 +190,7 @@ def interpolate(
         values = function(times.ravel())
         values = values.reshape(*times.shape, *values.shape[1:])
         scale = sizes(values) if scale is None else scale
-        series = (_to_series(*nodes) @ values.reshape(*times.shape, -1)).reshape(values.shape)
+        series = (to_series(*nodes) @ values.reshape(*times.shape, -1)).reshape(values.shape)
         tails = abs(series[:, -2:] / scale).reshape(len(times), -1).max(axis=1)
 
         shares = (stops - starts) / (breaks[-1] - breaks[0])
@@ -228,7 +229,9 @@ def _cuts(function: Sampler, scale: Array, inset: float, times: Array, values: A
             cuts[pieces] = right
             return cuts
         times = np.linspace(left, right, 5, axis=1)
-        values = function(times.ravel()).reshape(*times.shape, *values.shape[2:])
+        # The two ends are known, and the three samples between them are new.
+        values = values[sudden.nonzero()[0][:, None], largest[:, None] + [0, 0, 0, 0, 1]]
+        values[:, 1:-1] = function(times[:, 1:-1].ravel()).reshape(-1, 3, *values.shape[2:])
 
 
 def node_times(starts: Array, stops: Array, nodes: Array, inset: float) -> Array:
@@ -256,7 +259,7 @@ def _evaluate(breaks: Array, flat: Array, shape: tuple[int, ...], times: Array) 
 
 
 @cache
-def _to_series(*nodes: float) -> Array:
+def to_series(*nodes: float) -> Array:
     """The matrix that takes the values at the `nodes` to Chebyshev coefficients."""
     return np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1))
 

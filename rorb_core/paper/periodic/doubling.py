@@ -183,7 +183,9 @@ def _maps(flow: Flow, Q_jump: Array, frames: Array) -> Array:
     """
     count, n = len(flow.factors), len(Q_jump)
     maps = np.empty((3, count + (flow.jump is not None), n, n))
-    for steps in np.array_split(np.arange(count), count // 64 + 1):  # Batches save memory.
+    for steps in np.array_split(
+        np.arange(count), count * n**2 // 50_000 + 1
+    ):  # Batches save memory.
         before, after = frames[steps % len(frames)], frames[(steps + 1) % len(frames)]
         upper, lower = after.mT @ flow.factors[steps], _complement(after).mT @ flow.factors[steps]
         across = _complement(before)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..._arguments import LARGEST, Function, conform, constant_matrix, positive, real_array, weight
 from ..._base import Array, InputError, MatrixLike, Sampler, warn
 from ..._samples import interpolant
-from ..._table import INSET, Table, divided, interpolate, node_times
+from ..._table import INSET, Table, divided, interpolate, node_times, to_series
 
 TOLERANCE = 1e-8  # The relative error above which a result warns, unless the caller sets another.
 MAX_STEPS = 200_000  # In one period: some seconds of work. Each breakpoint starts a step.
@@ -23,6 +23,8 @@ NOISIEST = 1e-5  # The relative error above which a matrix is refused, unless th
 GRID = 105  # Samples are then less than 1% of the period apart, and no wider pulse is missed.
 ROUGHLY = 1e-3  # The change in a period that passes at first, when a matrix's noise is unknown.
 DRIFT = 2e-6  # The change that passes beyond the noise: that of an orbit integrated at rtol=1e-6.
+
+_NODES = chebpts2(ORDER)
 
 
 class Tolerance(float):
@@ -111,7 +113,7 @@ class Problem:
         marks = marks[np.append(True, np.diff(marks) > 10 * INSET * period)]
         marks[-1] = period
         edges = divided(marks, np.ceil(10 * np.diff(marks) / period))
-        values = sample(node_times(edges[:-1], edges[1:], chebpts2(ORDER), INSET * period).ravel())
+        values = sample(node_times(edges[:-1], edges[1:], _NODES, INSET * period).ravel())
         sizes = typical(mean := np.average(abs(values), 0, np.diff(edges).repeat(ORDER)))
         noise, spare = min(tolerance, NOISIEST / 100), _most_pieces(sizes.size) - len(edges)
         breaks, series, tails = interpolate(
@@ -217,16 +219,18 @@ def _from_harmonics(sample: Sampler, period: float, typical: Sampler) -> tuple[T
     amplitudes = (abs(harmonics) / sizes.ravel()).max(axis=1)
     floor = amplitudes[-8:].max()
     orders = np.arange(np.flatnonzero(amplitudes > max(2 * floor, 1e-15)).max(initial=0) + 1)
+    parts = np.concatenate([harmonics[orders].real, -harmonics[orders].imag])
 
     def fourier(phases: Array) -> Array:
-        waves = np.exp(2j * np.pi * np.outer(phases % 1, orders))
-        return (waves @ harmonics[orders]).real.reshape(-1, *sizes.shape)
+        angles = 2 * np.pi * np.outer(phases, orders)
+        return (np.hstack([np.cos(angles), np.sin(angles)]) @ parts).reshape(-1, *sizes.shape)
 
     if floor > RESOLVED / 10 or (abs(fourier(later) - values[GRID:]) > 10 * RESOLVED * sizes).any():
         return None
     # On p pieces, a harmonic of order k and amplitude a has a coefficient of degree 15 that is
     # 2 a (π k / 2 p)¹⁵ / 15!, by Bessel's series. The factor 1.65 brings that down to RESOLVED.
     count = int((1.65 * orders * amplitudes[orders] ** (1 / 15)).max()) + 1
-    phases = np.linspace(0, 1, count + 1)
-    series = interpolate(fourier, phases, ORDER, lambda _: sizes, np.inf)[1]
-    return Table.from_chebyshev(period * phases, series), mean
+    values = fourier((np.arange(count)[:, None] + (_NODES + 1) / 2) / count)
+    series = to_series(*_NODES) @ values.reshape(count, ORDER, -1)
+    breaks = np.arange(count + 1) / count * period
+    return Table.from_chebyshev(breaks, series.reshape(count, ORDER, *sizes.shape)), mean

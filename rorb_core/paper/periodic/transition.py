@@ -148,7 +148,9 @@ class Flow:
 
 def _to_ends(series: Array) -> Array:
     """The sums of (a stack of) Taylor `series` at the start of their step, and at its end."""
-    return np.tensordot(_AT_ENDS[:, : series.shape[-3]], series, (1, -3))
+    *stack, terms, n, _ = series.shape
+    sums = _AT_ENDS[:, :terms] @ series.reshape(*stack, terms, -1)
+    return sums.swapaxes(0, -2).reshape(2, *stack, n, n)
 
 
 def _units(balance: Callable, jump: Array, period: float, mean: Array) -> tuple[Array, Array]:
