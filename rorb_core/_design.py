@@ -217,7 +217,7 @@ class Design(Result):
 
     def distance(self, x: Any) -> Any:
         """The distance from `x` to the orbit's point at ``project(x)``, in `state_scale`."""
-        return self._each(lambda x: self._chart.distance(x, self._chart.project(x)), x)
+        return self._each(self._chart.distance, x)
 
     def state(self, t: float, coordinates: Any) -> Array:
         """The state that projects to the time `t` and has these transverse `coordinates`."""
@@ -354,6 +354,7 @@ class PeriodicMotion(Result):
     period: float
     orbit: Orbit
     nominal_input: Table
+    _model: dict[str, Any]  # f, g, and any other argument of `design` that it has a default for
 
     def design(self, Q: MatrixLike = 1.0, Gamma: MatrixLike = 1.0, **options: Any) -> Design:
         """A design for this motion.
@@ -361,14 +362,9 @@ class PeriodicMotion(Result):
         The `options` go to :func:`rorb_core.design`: `surface`, `feedback`, `state_scale`,
         `input_scale` and the rest.
         """
-        own = {
-            "nominal_input": self.nominal_input,
-            "angles": self.orbit.angles,
-            "impact": self.orbit.impact,
-            **self._model(),
-        }
-        return design(orbit=self.orbit, period=self.period, Q=Q, Gamma=Gamma, **(own | options))
-
-    def _model(self) -> dict[str, Any]:
-        """`f`, `g` and any other argument of `design` that the motion has its own default for."""
-        raise NotImplementedError
+        if self._model["g"] is None:
+            raise InputError("A design needs g, which was None: pass g to find_orbit.")
+        orbit = self.orbit
+        own = {"nominal_input": self.nominal_input, "angles": orbit.angles, "impact": orbit.impact}
+        options = {**own, **self._model, **options}
+        return design(orbit=orbit, period=self.period, Q=Q, Gamma=Gamma, **options)

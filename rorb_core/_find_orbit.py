@@ -49,8 +49,6 @@ class FoundMotion(PeriodicMotion):
 
     correction: float
     residual: float
-    _f: StateFunction
-    _g: StateFunction | None
     # The Jacobian of f along the orbit and the jump, or why there is none; None with an input.
     _variational: tuple[Table, Array | None] | str | None
 
@@ -70,12 +68,6 @@ class FoundMotion(PeriodicMotion):
                 "coincide, or f is noisy. The orbit and its period stand."
             )
         return read_only(np.delete(found.values, abs(found.values - MARK / self.period).argmin()))
-
-    def _model(self) -> dict[str, Any]:
-        if self._g is None:
-            raise InputError("A design needs g, which was None: pass g to find_orbit.")
-        model = {"f": self._f, "g": self._g}
-        return model if self._variational is None else model | {"nominal_input": None}
 
     def _rows(self) -> dict[str, Any]:
         rows = {name: getattr(self, name) for name in ("period", "correction", "residual")}
@@ -184,8 +176,9 @@ def find_orbit(
     m = system.m if drive or g is None else max(Function(g, "g")(orbit(0.0)).size // system.n, 1)
     nominal_input = _nominal_input(found, m)
     variational = None if drive else _variational(chain.system, orbit, chain.noise)
+    model = {"f": f, "g": g, "nominal_input": nominal_input if drive else None}
     return FoundMotion(
-        orbit.period, orbit, nominal_input, found.correction, chain.miss, f, g, variational
+        orbit.period, orbit, nominal_input, model, found.correction, chain.miss, variational
     )
 
 

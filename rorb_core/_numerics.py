@@ -3,7 +3,7 @@
 Each takes `sizes`, the size of each state, so that no result depends on the states' units.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import count
 from typing import Any
@@ -14,7 +14,7 @@ from scipy.integrate import DOP853, DenseOutput, OdeSolution, Radau
 from ._arguments import real_array
 from ._base import Array, InputError, StateFunction
 
-_SAME = 1e-6  # A relative change in a model that is too small to be real.
+SAME = 1e-6  # A relative change in a model or a motion that is too small to be real.
 
 # The steps of a difference, as shares of each state's size. The first balances truncation against
 # round-off. The others are for a function that bends sharply, as a saturated feedback does.
@@ -24,7 +24,6 @@ _BENT = 0.1  # One that bends more than this at every step tells nothing.
 _NOISE = 1e-10  # A difference below this share of the values may be round-off alone.
 
 _STIFF = 3.0  # Above this step × rate, stability limits DOP853, whose bound is 6, and not accuracy.
-_PATIENCE = 40  # Steps between two tests for stiffness. A mild orbit takes about as many a round.
 
 
 def wrap(value: Any, modulo: float = 2 * np.pi) -> Any:
@@ -51,7 +50,7 @@ def repeats(call: Callable[[Any], Any], points: Array, shift: Any) -> bool:
         return np.array([call(point) for point in points])
 
     here, there = (or_nan(values, (1, 1), points + gain) for gain in (0, shift))
-    return bool((abs(there - here) <= _SAME * abs(here).max(axis=(0, 1))).all())
+    return bool((abs(there - here) <= SAME * abs(here).max(axis=(0, 1))).all())
 
 
 def evaluate(call: Callable[[Any], Any], points: Iterable[Any], size: int, name: str) -> Array:
@@ -73,18 +72,12 @@ def or_nan(call: Callable[..., Any], shape: Any, *arguments: Any) -> Any:
 
 
 def jacobians(
-    call: StateFunction | Sequence[StateFunction],
-    states: Array,
-    sizes: Array,
-    outputs: int,
-    name: str,
-    modulo: float = 0.0,
+    call: StateFunction | list[Any], states: Array, sizes: Array, outputs: int, name: str
 ) -> Array:
     """The Jacobian of `call` at each row of `states`, by central differences of fourth order.
 
-    `call` may also be one function for each row, and `modulo` is the period of a value that wraps
-    round. A straight function rises twice as much over two steps as over one. Where an output
-    does not, the step is shortened, and the straightest difference is kept.
+    `call` may also be one function for each row. A straight function rises twice as much over two
+    steps as over one. Where an output does not, the step is shortened, and the straightest is kept.
     """
     n, rows = len(sizes), np.arange(len(states))
     calls = [call] * len(states) if callable(call) else call
@@ -98,8 +91,6 @@ def jacobians(
         values = evaluate(lambda pair: pair[0](pair[1]), pairs, outputs, name)
         values = values.reshape(-1, 4, n, outputs)
         near, far = values[:, 0] - values[:, 1], values[:, 2] - values[:, 3]
-        if modulo:
-            near, far = wrap(near, modulo), wrap(far, modulo)
         rises = np.abs(near).max(axis=1)
         steepest = np.maximum(steepest, rises.max(axis=0) / share)
         bend = np.abs(far - 2 * near).max(axis=1) / np.where(steepest > 0, steepest * share, 1)
@@ -160,8 +151,7 @@ def steps(
         return
     solver = DOP853(shifted, start, 0.0 * x, end, longest, tolerance, tolerance * sizes)
     for taken in count(1):
-        failed = or_nan(solver.step, ()) is not None
-        if failed or not np.isfinite(solver.y).all():
+        if or_nan(solver.step, ()) is not None or not np.isfinite(solver.y).all():  # It failed.
             return
         t, way = solver.t, solver.y
         times.append(t)
@@ -169,7 +159,7 @@ def steps(
         yield t, states
         if solver.status != "running":
             return
-        if taken % _PATIENCE == 0 and isinstance(solver, DOP853):
+        if taken % 40 == 0 and isinstance(solver, DOP853):  # about once a round of a mild orbit
             step = 1e-7 * (np.abs(x) + np.abs(way) + sizes)
             A = rough_jacobians(partial(shifted, t), way, shifted(t, way), step)
             if np.isfinite(A).all() and solver.step_size * max(abs(np.linalg.eigvals(A))) > _STIFF:

@@ -1,7 +1,6 @@
 """A planned motion: its orbit, its input, and its design."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,10 @@ from ._table import Table
 from .paper.mechanics import Constrained, ConstraintCoordinates, periodic_solution
 from .paper.transverse.checks import model_repeats
 from .paper.transverse.orbit import Orbit
-from .paper.transverse.sizes import authority, read_scale, state_sizes
+from .paper.transverse.sizes import SMALL, authority, read_scale, state_sizes
 from .paper.transverse.system import System
 
 _MISS = 1e-3  # A motion that misses its equations by more is refused. A spline as Phi stays below.
-_SMOOTH = "Make Phi and the model smooth in θ."
 
 
 class Motion(PeriodicMotion):
@@ -27,7 +25,6 @@ class Motion(PeriodicMotion):
     """
 
     _system: Constrained
-    _coordinates: ConstraintCoordinates
 
     def f(self, x: Any) -> Array:
         """The drift of ``x' = f(x) + g(x) u``."""
@@ -46,7 +43,7 @@ class Motion(PeriodicMotion):
 
     def coordinates(self, x: Any) -> Array:
         """``(y, y', I)``: the error in the constraint, its rate, and Proposition 6's integral."""
-        return self._coordinates(as_state(x, 2 * self._system.size))
+        return self._model["coordinates"](as_state(x, 2 * self._system.size))
 
     def design(self, Q: MatrixLike = 1.0, Gamma: MatrixLike = 1.0, **options: Any) -> Design:
         """A design in the coordinates ``(y, y', I)``, whose input is the ``u`` of the model.
@@ -60,9 +57,6 @@ class Motion(PeriodicMotion):
             scale = read_scale(scale, 2 * n, "state_scale")
             Q = _in_units(Q, np.concatenate([scale[: n - 1], scale[n:-1], scale[-1:] ** 2]))
         return super().design(Q, Gamma, **options)
-
-    def _model(self) -> dict[str, Any]:
-        return {"f": self._system.f, "g": self._system.g, "coordinates": self._coordinates}
 
     def _rows(self) -> dict[str, Any]:
         swept = self.orbit(self.orbit.grid(64))[:, self._system.size - 1]
@@ -139,34 +133,30 @@ def plan_motion(
     """
     theta0, theta_dot0 = number(theta0, "theta0"), number(theta_dot0, "theta_dot0")
     system = Constrained(M, C, G, B, Phi, theta0)
-    curve, period, turning = periodic_solution(system, theta0, theta_dot0)
-    n, to_input = system.size, np.linalg.pinv(system.B)
+    curve, period = periodic_solution(system, theta0, theta_dot0)
+    n, times = system.size, np.linspace(0, period, 65)
 
     def states(times: Array) -> Array:
         paths = ((system.path(theta), rate) for theta, rate in curve(times))
         return np.array([[*q, *slope * rate] for (q, slope, _), rate in paths])
 
-    def force(theta: float, rate: float) -> Array:
-        forces = system.forces(theta, rate)
-        alpha, moving, gamma = system.annihilator @ forces
-        return to_input @ forces @ [-(moving + gamma) / alpha, 1, 1]
+    def inputs(times: Any) -> Array:
+        forces = np.array([system.forces(*point) for point in curve(np.atleast_1d(times))])
+        inertia, rest = forces[:, :, 0], forces[:, :, 1] + forces[:, :, 2]
+        acceleration = -(rest @ system.annihilator) / (inertia @ system.annihilator)
+        return (inertia * acceleration[:, None] + rest) @ np.linalg.pinv(system.B).T
 
-    times = np.linspace(0, period, 65)
-    samples, breaks = states(times), times[::4]
-    model = System.checked(system.f, system.g, lambda t: force(*curve(t)), period, samples[0])
+    def repeats(k: int, shift: float) -> bool:
+        return model_repeats(model, samples, sizes, shift * np.eye(2 * n)[k])
+
+    samples = states(times)
+    model = System.checked(system.f, system.g, inputs, period, samples[0])
     sizes = state_sizes(model, times, samples)
-    unchanged, axes = partial(model_repeats, model, samples, sizes), np.eye(2 * n)
-    angles = [
-        k for k in range(n) if unchanged(2 * np.pi * axes[k]) and not unchanged(2.5 * axes[k])
-    ]
-    orbit = Orbit.fit(states, breaks, np.array(sorted({*turning, *angles}), int), scale=sizes)
-    nominal_input = Table.fit(
-        lambda times: np.array([force(*point) for point in curve(times)]),
-        orbit.breaks,
-        floor=authority(model, samples, sizes) / 100,
-        name="The motion's input",
-        remedy=_SMOOTH,
-    )
+    rotates = abs(samples[-1] - samples[0]) > SMALL * sizes
+    angles = [k for k in range(n) if rotates[k] or (repeats(k, 2 * np.pi) and not repeats(k, 2.5))]
+    orbit = Orbit.fit(states, times[::4], np.array(angles, int), scale=sizes)
+    floor, remedy = authority(model, samples, sizes) / 100, "Make Phi and the model smooth in θ."
+    nominal_input = Table.fit(inputs, orbit.breaks, floor=floor, name="The input", remedy=remedy)
 
     # The motion must solve the full equations, which owe nothing to the differences of Phi.
     times = orbit.grid(2)
@@ -176,6 +166,7 @@ def plan_motion(
         theta = orbit(times[misses.argmax()])[n - 1]
         raise InputError(
             f"The planned motion misses its equations by {misses.max():.1e} of its rates near θ = "
-            f"{theta:.4g}, where Phi has a kink or a ripple. {_SMOOTH}"
+            f"{theta:.4g}, where Phi has a kink or a ripple. {remedy}"
         )
-    return Motion(period, orbit, nominal_input, system, ConstraintCoordinates(system, orbit))
+    own = {"f": system.f, "g": system.g, "coordinates": ConstraintCoordinates(system, orbit)}
+    return Motion(period, orbit, nominal_input, own, system)

@@ -6,7 +6,6 @@ system. Its conserved quantity ``I`` (Proposition 6) and the error ``y`` in the 
 transverse coordinates ``(y, y', I)``.
 """
 
-from collections.abc import Callable
 from itertools import islice, takewhile
 from typing import Any
 
@@ -17,13 +16,12 @@ from scipy.optimize import brentq
 
 from .._arguments import Function, real_array, vector
 from .._base import Array, DesignError, InputError, Sampler
-from .._numerics import or_nan, repeats, steps, wrap, wrapped
+from .._numerics import SAME, or_nan, repeats, steps, wrap, wrapped
 from .._table import Table
 from .transverse.orbit import Orbit
 
 # Central differences of eighth order. The long step keeps round-off out of Φ''.
 _STEP = 5e-3  # It is this share of θ's unit.
-_OFFSETS = np.arange(-4, 5)
 _FIRST = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / 840
 _SECOND = np.array([-9, 128, -1008, 8064, -14350, 8064, -1008, 128, -9]) / 5040
 
@@ -32,7 +30,6 @@ _SECOND = np.array([-9, 128, -1008, 8064, -14350, 8064, -1008, 128, -9]) / 5040
 # unit, and below the second over one step.
 _CURVED, _RESOLVED = 1e-3, 2e-2
 _DECADES = 9  # How far from 1 that unit is looked for.
-_SAME = 1e-7  # Values that differ by less than this share are taken to be equal.
 
 _MOST_STEPS = 500  # An integration gives up after these. A swing takes under 100.
 _FARTHEST = 200.0  # A motion that goes farther, in θ's unit, does not return: thirty turns.
@@ -97,15 +94,13 @@ class Constrained:
         self.G.shape = vector(self.G(q), n, "G(q)").shape
         M, C = real_array(self.M(q), "M(q)"), real_array(self.C(q, rates), "C(q, q')")
         if M.shape != (n, n) or C.shape != (n, n):
-            raise InputError(
-                f"M and C must return {n} × {n} matrices, not {M.shape} and {C.shape}."
-            )
+            raise InputError(f"M and C must be {n} × {n} matrices, not {M.shape} and {C.shape}.")
         root = np.sqrt(abs(np.outer(np.diag(M), np.diag(M)))) + 1e-300  # takes the units out
         if not np.allclose(M / root, M.T / root) or np.linalg.eigvalsh(M / root).min() <= 0:
             raise InputError("M(q) must be symmetric and positive definite.")
         unactuated = self.annihilator @ C
         miss = self.annihilator @ self.C(q, -2 * rates) + 2 * unactuated
-        if (abs(miss) > _SAME * (abs(self.annihilator) @ abs(C)) + 1e-12 * abs(C).max()).any():
+        if (abs(miss) > SAME * (abs(self.annihilator) @ abs(C)) + 1e-12 * abs(C).max()).any():
             raise InputError(
                 "C(q, q') must be linear in q' in the unactuated equation, as Coriolis terms are. "
                 "Leave friction out of the model, and simulate it as a plant that differs."
@@ -114,17 +109,15 @@ class Constrained:
     def path(self, theta: float) -> tuple[Array, Array, Array]:
         """``Φ``, ``Φ'`` and ``Φ''``."""
         step = _STEP * self.unit
-        values = np.array([self.Phi(s) for s in (theta + step * _OFFSETS).tolist()])
+        values = np.array([self.Phi(s) for s in (theta + step * np.arange(-4, 5)).tolist()])
         changes = values - values[4]
-        return values[4], _FIRST @ changes / step, _SECOND @ changes / step**2
+        return values[4], _FIRST.dot(changes) / step, _SECOND.dot(changes) / step**2
 
     def forces(self, theta: float, rate: float = 1.0) -> Array:
         """The three columns that, times ``(θ'', 1, 1)``, give ``B u`` on the constraint."""
         q, slope, bend = self.path(theta)
-        M, velocity = self.M(q), slope * rate
-        return np.column_stack(
-            [M @ slope, M @ bend * rate**2 + self.C(q, velocity) @ velocity, self.G(q)]
-        )
+        M, v = self.M(q), slope * rate
+        return np.array([M.dot(slope), M.dot(bend) * rate**2 + self.C(q, v).dot(v), self.G(q)]).T
 
     def coefficients(self, theta: float) -> Array:
         """``α``, ``β`` and ``γ``; NaN where the model or the constraint is not defined."""
@@ -145,16 +138,13 @@ class Constrained:
         """The input matrix of the state ``(q, q')``."""
         return np.concatenate([np.zeros(self.B.shape), _solve(self.M(x[: self.size]), self.B)])
 
-    def turning(self, theta: float) -> list[int]:
-        """The coordinates that turn with ``θ``, if the constrained system repeats after 2π."""
+    def can_rotate(self, theta: float) -> bool:
+        """Whether the constrained system repeats when ``θ`` gains 2π."""
         thetas, turn = theta + np.array([0.0, 1.0, 2.5]), 2 * np.pi
         # With a larger unit the model hardly changes over 2π, which is not to repeat.
         if self.unit > 1 or not repeats(lambda s: self.forces(s).ravel(), thetas, turn):
-            return []
-        changes = np.array([self.Phi(s + turn) - self.Phi(s) for s in thetas])
-        return (
-            [] if abs(wrap(changes)).max() > _SAME else np.flatnonzero(abs(changes[0]) > 1).tolist()
-        )
+            return False
+        return all(abs(wrap(self.Phi(s + turn) - self.Phi(s))).max() <= SAME for s in thetas)
 
 
 def _solve(M: Array, b: Array) -> Array:
@@ -163,10 +153,8 @@ def _solve(M: Array, b: Array) -> Array:
     return np.linalg.solve(M, b) if singular else x
 
 
-def periodic_solution(
-    system: Constrained, theta0: float, rate0: float
-) -> tuple[Sampler, float, list[int]]:
-    """``(θ, θ')`` as a function of time, its period, and the coordinates that rotate, if any.
+def periodic_solution(system: Constrained, theta0: float, rate0: float) -> tuple[Sampler, float]:
+    """``(θ, θ')`` as a function of time, and its period.
 
     The reduced dynamics do not change when time runs backwards. So the motion is periodic once
     ``θ'`` has been zero twice, and its period is twice the time between those turning points.
@@ -186,7 +174,7 @@ def periodic_solution(
             "motion. Start away from it, or with some speed."
         )
     speed = np.nanmax([rate0**2, *abs(np.array([gamma0, nearby]) / alpha0) * system.unit]) ** 0.5
-    turning, stops = system.turning(theta0), [0.0] if rate0 == 0 else []
+    can_rotate, stops = system.can_rotate(theta0), [0.0] if rate0 == 0 else []
     start, period, points = 0.0, np.inf, [np.array([theta0, rate0])]
     sizes = np.array([system.unit, speed]) / 100
     motion = steps(system.reduced, points[0], (0, 1e30), 1e-11, sizes, rough=False)
@@ -201,13 +189,13 @@ def periodic_solution(
             stops.append(when(1, 0.0))
         if len(stops) > 1:
             period = 2 * (stops[1] - stops[0])
-        elif turning and not stops and abs(theta - theta0) >= 2 * np.pi:
+        elif can_rotate and not stops and abs(theta - theta0) >= 2 * np.pi:
             period = when(0, theta0 + np.sign(rate0) * 2 * np.pi)
-            if abs(states(period)[1] - rate0) > _SAME * abs(rate0):
+            if abs(states(period)[1] - rate0) > SAME * abs(rate0):
                 raise _no_period(f"one turn takes θ' from {rate0:g} to {states(period)[1]:.6g}")
         if end >= period:
             _check_creeping(system, points, period)
-            return states, period, [] if stops else turning
+            return states, period
         start = end
     raise _no_period(
         f"it has not repeated when the integration ends at θ = {points[-1][0]:.4g}. Phi or the "
@@ -255,27 +243,30 @@ class ConstraintCoordinates:
         sizes, squared_speed, unit = orbit.scale[:n], orbit.scale[-1:] ** 2, system.unit
         breaks = theta0 + np.linspace(0, 2 * np.pi, 5) if rotation else _domain(system, swept)
 
-        def fit(row: Callable[[float], Array], breaks: Array, sizes: list[Any]) -> Table:
-            rows, floor = np.vectorize(row, signature="()->(k)"), 1e-3 * np.hstack(sizes)
+        def fit(rows: Sampler, breaks: Array, sizes: list[Any]) -> Table:
+            floor = 1e-3 * np.hstack(sizes)
             return Table.fit(rows, breaks, floor=floor, repeats=rotation, checked=False)
 
         def slope(theta: float, Z: Array) -> Array:
-            alpha, beta, gamma = coefficients(theta)
+            alpha, beta, gamma = coefficients(theta).tolist()
             return -(2 * beta * Z + gamma) / alpha
 
         def solved_to(end: float) -> tuple[float, Any]:
-            Z0, span = np.array([rate0**2 / 2]), (theta0, end)
-            way = steps(slope, Z0, span, 1e-11, squared_speed / 100, rough=False)
+            Z0 = np.array([rate0**2 / 2])
+            way = steps(slope, Z0, (theta0, end), 1e-11, squared_speed / 100, rough=False)
             return list(islice(way, _MOST_STEPS))[-1]
 
-        def row(theta: float) -> Array:
-            alpha, Z = coefficients(theta)[0], (below if theta < theta0 else above)(theta)
-            return np.hstack([*system.path(theta)[:2], alpha**2, alpha**2 * Z])
+        def rows(thetas: Array) -> Array:
+            paths = [np.concatenate(system.path(theta)[:2]) for theta in thetas.tolist()]
+            alpha = coefficients(thetas)[:, :1]
+            Z = np.where(thetas[:, None] < theta0, below(thetas), above(thetas))
+            return np.hstack([paths, alpha**2, alpha**2 * Z])
 
-        coefficients = fit(system.coefficients, breaks, [1, 1 / unit, squared_speed / unit])
+        exact = np.vectorize(system.coefficients, signature="()->(k)")
+        coefficients = fit(exact, breaks, [1, 1 / unit, squared_speed / unit])
         (low, below), (high, above) = map(solved_to, breaks[[0, -1]])
         reached = np.unique(breaks.clip(low, high))
-        self.constraint_table = fit(row, reached, [sizes, sizes / unit, 1, squared_speed])
+        self.constraint_table = fit(rows, reached, [sizes, sizes / unit, 1, squared_speed])
 
     def __call__(self, x: Array) -> Array:
         table, n = self.constraint_table, len(x) // 2

@@ -163,3 +163,9 @@ def test_a_whole_turn_of_a_pendulum_leaves_the_input_saved_or_not(make, angles, 
     for law in controller, rorb.load(tmp_path / "law.json"):
         for turn in 2 * np.pi * np.vstack([np.eye(4)[angles], -2 * np.eye(4)[angles]]):
             assert_allclose(law(x + turn), law(x), atol=1e-8)
+
+
+@pytest.mark.parametrize("shift", [-1e-12, 0.0, 1e-12])
+def test_round_off_at_a_turning_point_does_not_flip_the_default_frame(shift):
+    design = rorb.design(**RING | {"orbit": lambda t: RING["orbit"](t + shift)})
+    assert_allclose(design.coordinates([1.001, 0, 0]), [1e-3 / np.sqrt(2)] * 2, atol=1e-9)

@@ -27,7 +27,6 @@ from .system import System
 # Where the states' sizes differ by more than this factor, the orbit is a needle in the caller's
 # units, and a frame across it costs the exponents their sixth digit (found by trial).
 UNEVEN = 1e3
-_G_PIECES = 32  # The table of g starts with these, so that it sees a bump of 0.1% of the period.
 _FOUND = 1e-9  # A state that misses its coordinates by less, in the states' sizes, has them.
 _WIDEST_SWING = 1.8 * np.pi  # An angle that swings less has 0.3 rad to spare before it is wrapped.
 
@@ -37,9 +36,6 @@ MOST_TURN = 0.4
 MOST_SWEEP = 1.0  # An angle moves less along one piece, in rad: well short of the π where it wraps.
 BLIND = 1e-12  # A weight that sees less of the squared speed than this share does not see it.
 
-# Within a piece, and clear of its ends: a stiff orbit's tangent may jump there by its own error.
-_PLACES = np.linspace(0, 1, 9).clip(1e-7, 1 - 1e-7)
-
 
 class Chart:
     """A projection operator (Definition 2) with transverse coordinates (Definition 3).
@@ -47,21 +43,6 @@ class Chart:
     Either may be the caller's. The defaults are the nearest point, and the offset from the
     projected point in an orthonormal frame. States come and go in the caller's units. The model is
     read along the orbit once, here, so nothing changes if the caller's functions later do.
-
-    Attributes
-    ----------
-    velocity, nominal_input
-        Tables of ``f + g u`` and ``u`` along the orbit's span.
-    projection, coordinates
-        The nearest point's `Arc` or the caller's function; None or the caller's function.
-    state_scale, input_scale
-        The caller's units for distances, weights and gains.
-    input_sizes, settling_sizes
-        The size of each input, and what a run's offset in each state is judged against.
-    pace
-        The true period over the given one, at which the orbit's clock runs.
-    advice
-        A sentence that suggests better scales, or nothing.
     """
 
     def __init__(
@@ -78,6 +59,7 @@ class Chart:
         if projection is not None and weight is not None:
             raise InputError("Give projection or projection_weight, not both.")
         self.system, self.orbit = system, orbit
+        # The caller's units for distances, weights and gains.
         self.state_scale = read_scale(state_scale, system.n, "state_scale")
         self.input_scale = read_scale(input_scale, system.m, "input_scale")
         self._read_model()
@@ -93,9 +75,8 @@ class Chart:
         if uneven and (diagonal := np.diag(metric(0.0))).all():
             self._units = diagonal**-0.5
 
-        self.projection: Arc | Function
         if projection is None:
-            self.projection = nearest_point(orbit, metric, self.advice)
+            self.projection: Arc | Function = nearest_point(orbit, metric, self.advice)
             checks.check_no_crossing(orbit, metric)
         else:
             self.projection = _own_projection(projection, orbit)
@@ -106,9 +87,9 @@ class Chart:
     # Tables along the orbit
 
     def _read_model(self) -> None:
-        system, orbit = self.system, self.orbit
-        grid, sizes = orbit.one_period(orbit.grid(8)), orbit.scale
-        some = orbit(np.linspace(0, orbit.period, 13))
+        """Tabulate the `velocity` ``f + g u`` and the `nominal_input`, and take the sizes."""
+        system, orbit, sizes = self.system, self.orbit, self.orbit.scale
+        grid, some = orbit.one_period(orbit.grid(8)), orbit(np.linspace(0, orbit.period, 13))
         self.advice = advice_on_scales(system, some, sizes, self.state_scale, self.input_scale)
         self.settling_sizes = settling_sizes(orbit(grid), sizes)
 
@@ -118,7 +99,7 @@ class Chart:
         )
         checks.check_velocity(system, orbit, self.velocity)
         stored, true = orbit.velocity(grid) / sizes, self.velocity(grid) / sizes
-        self.pace = float(np.vdot(stored, true) / np.vdot(true, true))
+        self.pace = np.vdot(stored, true) / np.vdot(true, true)  # the true period over the given
 
         inputs = partial(evaluate, system.feedforward, size=system.m, name="nominal_input")
         least = authority(system, some, sizes)
@@ -143,12 +124,10 @@ class Chart:
     @cached_property
     def G(self) -> Table:
         """``g`` along the orbit's span."""
-        orbit, g, name = self.orbit, self.system.g, "g along the orbit"
-        breaks = merged(orbit.breaks, np.linspace(0, orbit.period, _G_PIECES + 1))
+        orbit, g = self.orbit, np.vectorize(self.system.g, signature="(n)->(n,m)")
+        breaks = merged(orbit.breaks, np.linspace(0, orbit.period, 33))  # to see a bump of 0.1%
         floor = np.outer(orbit.scale / orbit.period, 1 / self.input_sizes)
-        return self.tabulate(
-            lambda t: np.array([*map(g, orbit.arc(t))]), breaks, 1e-10, floor, name
-        )
+        return self.tabulate(lambda t: g(orbit.arc(t)), breaks, 1e-10, floor, "g along the orbit")
 
     def B(self, times: Array) -> Array:
         """``B⊥ = N g`` at these times of the orbit's span, for the input in `input_scale`."""
@@ -194,8 +173,9 @@ class Chart:
         if isinstance(p, Arc):
             Dp = np.einsum("tij,tj->ti", p.weight(times), tangents)
         else:
-            states = orbit.arc(times.clip(0, orbit.period))  # It may not reach past an impact.
-            Dp = jacobians(p, states, orbit.scale, 1, "projection", orbit.period)[:, 0]
+            inside = times.clip(0, orbit.period)  # It may not reach past an impact.
+            lags = [lambda x, t=t: wrap(p(x).item() - t, orbit.period) for t in inside]
+            Dp = jacobians(lags, orbit.arc(inside), orbit.scale, 1, "projection")[:, 0]
         return Dp / np.vecdot(Dp, tangents)[:, None]
 
     def sections(self, times: Array, normals: Array) -> Array:
@@ -215,8 +195,7 @@ class Chart:
             raise DesignError(f"The projection is not defined at x = {x}. Stay nearer the orbit.")
         if orbit.impact is not None:
             return min(max(t, orbit.span[0]), orbit.span[1])
-        t %= orbit.period
-        return t if t < orbit.period else 0.0
+        return t % orbit.period % orbit.period  # The first takes -1e-17 to the period itself.
 
     def locate(self, x: Array) -> tuple[float, Array]:
         """``p(x)`` and ``x⊥(x)``."""
@@ -230,9 +209,10 @@ class Chart:
         t, x_perp = self.locate(x)
         return matrix(t).dot(x_perp)
 
-    def distance(self, x: Array, t: float) -> float:
-        """The distance of `x` from the orbit's point at the time `t`."""
-        return float(np.linalg.norm(self.orbit.difference(x, self.orbit.arc(t)) / self.state_scale))
+    def distance(self, x: Array) -> float:
+        """The distance of `x` from the point to which it projects."""
+        offset = self.orbit.difference(x, self.orbit.arc(self.project(x)))
+        return float(np.linalg.norm(offset / self.state_scale))
 
     def unwound(self, x: Array, t: float) -> Array:
         """`x`, less the whole turns by which its angles differ from the orbit's at the time `t`."""
@@ -257,9 +237,6 @@ class Chart:
                 "outside the tube in which the coordinates are valid. Ask for smaller ones."
             )
         return orbit.arc(t) + found.x * orbit.scale
-
-
-# The projection: the caller's own, or the nearest point
 
 
 def _own_projection(projection: StateFunction, orbit: Orbit) -> Function:
@@ -292,7 +269,8 @@ def gentle_pieces(curve: Table, weight: Table, angles: Array, advice: str = "") 
     """
     breaks, velocity = merged(curve.breaks, weight.breaks), curve.derivative()
     while True:
-        times = breaks[:-1, None] + np.outer(np.diff(breaks), _PLACES)
+        # They keep clear of the breaks, where a stiff orbit's tangent may jump by its own error.
+        times = breaks[:-1, None] + np.outer(np.diff(breaks), np.linspace(1e-7, 1 - 1e-7, 9))
         tangents, weights = velocity(times), weight(times)
         _check_weight(times, tangents, weights)
         products = tangents @ weights.mean(axis=1) @ tangents.mT
@@ -343,9 +321,6 @@ def _check_weight(times: Array, tangents: Array, weights: Array) -> None:
         )
 
 
-# The default coordinates
-
-
 def _frame(velocity: Table, Dp: Sampler, units: Array) -> Sampler:
     """``Dx⊥`` as a function of times, such that ``‖x⊥‖`` is the distance from the projected point.
 
@@ -380,7 +355,9 @@ def _across(velocity: Table) -> Sampler:
         v = velocity(t)
         return np.outer(rows.reshape(-1, n) @ acceleration(t), -v / (v @ v)).ravel()
 
-    start = null_space(velocity(first)[None]).T
+    # The frame flips with the sign of the first entry, which round-off must not decide.
+    v = velocity(first)
+    start = null_space([np.where((v > 0) & (v < 1e-11 * abs(v).max()), -v, v)]).T
     carried = solve_ivp(
         transport, (first, last), start.ravel(), "DOP853", rtol=1e-11, atol=1e-11, dense_output=True
     )

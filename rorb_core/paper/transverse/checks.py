@@ -1,4 +1,4 @@
-"""What an orbit must satisfy to be worth refining, and then its chart (Definitions 2 and 3)."""
+"""What the method asks of an orbit, of its chart (Definitions 2 and 3), and of the model there."""
 
 from functools import partial
 from typing import Any
@@ -6,22 +6,17 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..._base import Array, DesignError, InputError, Sampler, StateFunction
-from ..._numerics import evaluate, jacobians, repeats, whole_turns, wrap, wrapped
+from ..._base import Array, DesignError, InputError, Sampler, StateFunction, warn
+from ..._numerics import SAME, STEPS, evaluate, jacobians, repeats, whole_turns, wrap, wrapped
 from ..._samples import Samples
 from ..._table import Table
 from .orbit import Orbit
 from .sizes import SMALL
 from .system import System
 
-TOLERANCE = 1e-3
-"""The largest miss that is not refused, as a share of each state's range or of the period."""
-
-_LOOSE = 3e-5  # Of a state's value: what an integration at rtol=1e-6 was seen to miss by.
-_ROUND_OFF = 1e-6  # A relative change in the input or the guard that is too small to be real.
+TOLERANCE = 1e-3  # The largest miss that is not refused, as a share of a range or of the period.
 _CORNER = 0.1  # A relative jump in the velocity. A held input with many knots stays below it.
-_AT_REST = 1e-5  # A slower orbit stops, in sizes per period. Van der Pol's is above 0.1 for any μ.
-_TOUCHING = 1e-5  # Two points of the orbit that are nearer than this, in sizes, are the same.
+_TOUCHING = 1e-5  # Nearer points are the same, in sizes. An orbit that moves less a period rests.
 _DEPENDENT = 1e-9  # Unit rows that span less volume are parted by round-off alone.
 
 
@@ -34,9 +29,9 @@ def read_angles(angles: Any, n: int) -> Array:
 
 
 def allowance(states: Array, sizes: Array) -> Array:
-    """How far each state may miss. A large or a flat state has errors beyond its own range."""
+    """How far each state may miss: also by what ``rtol=1e-6`` leaves in a large or a flat one."""
     flat = SMALL * np.minimum(sizes, SMALL * sizes.max())
-    return TOLERANCE * np.ptp(states, axis=0) + _LOOSE * np.abs(states).max(axis=0) + flat
+    return TOLERANCE * np.ptp(states, axis=0) + 3e-5 * np.abs(states).max(axis=0) + flat
 
 
 def check_closes(states: Array, period: float, angles: Array, sizes: Array) -> None:
@@ -47,15 +42,15 @@ def check_closes(states: Array, period: float, angles: Array, sizes: Array) -> N
         return
     turning = (np.abs(change) > np.pi) & (np.abs(wrap(change)) < 20 * TOLERANCE)
     hint = sorted({*np.flatnonzero(turning).tolist(), *angles.tolist()})
+    remedy = (
+        f"If it is a rotation, pass angles={hint}."
+        if len(hint) > len(angles)
+        else "If the orbit or the period is rough, let rorb.find_orbit refine both. If the state "
+        "jumps back to its start, pass impact=(guard, reset)."
+    )
     raise InputError(
         f"The orbit does not close: after the period {period:g} it misses its start by "
-        f"{np.linalg.norm(miss):.3g}. "
-        + (
-            f"If it is a rotation, pass angles={hint}."
-            if len(hint) > len(angles)
-            else "If the orbit or the period is rough, let rorb.find_orbit refine both. If the "
-            "state jumps back to its start, pass impact=(guard, reset)."
-        )
+        f"{np.linalg.norm(miss):.3g}. {remedy}"
     )
 
 
@@ -114,7 +109,7 @@ def check_input(system: System, samples: Samples, sizes: Array) -> None:
     allowed = np.maximum(TOLERANCE * peaks, 2 * np.abs(np.diff(inputs, axis=0)).max(axis=0))
     # Each input is judged by its effect on the state, so that its unit does not matter.
     effect = np.abs(system.g(samples.values[0]) * period / sizes[:, None]).max(axis=0)
-    if system.impact is None and ((miss > allowed) & (miss * effect > _ROUND_OFF)).any():
+    if system.impact is None and ((miss > allowed) & (miss * effect > SAME)).any():
         raise InputError(
             f"nominal_input does not repeat after the period {period:g}: its ends differ by "
             f"{miss.max():.3g}. Check the period, or let rorb.find_orbit(..., inputs=...) close "
@@ -134,7 +129,7 @@ def check_impact(system: System, times: Array, states: Array, angles: Array, siz
     chord = (heights[-1] - impact.guard(end - SMALL * period * velocity)) / (SMALL * period)
     near = np.abs(gradient) @ allowance(states, sizes) + TOLERANCE * period * abs(chord)
 
-    was_above = np.maximum.accumulate(heights) > _ROUND_OFF * steepness + near
+    was_above = np.maximum.accumulate(heights) > SAME * steepness + near
     landed = was_above & (heights < -near)
     if landed.any():
         t = times[np.flatnonzero(heights[: landed.argmax()] > 0)[-1]] - times[0]
@@ -182,7 +177,7 @@ def check_velocity(system: System, orbit: Orbit, velocity: Table) -> None:
     for _ in range(4):  # Close in on the slowest point.
         k = size(velocity(times[1:-1])).argmin()
         times = np.linspace(times[k], times[k + 2], 65)
-    if size(velocity(times)).min() < _AT_REST:
+    if size(velocity(times)).min() < _TOUCHING:
         t = round(times[0] / orbit.period, 6) % 1 * orbit.period
         raise InputError(
             f"The orbit stops near t = {t:.4g}, where no direction is transverse. The method "
@@ -261,7 +256,28 @@ def check_rank(orbit: Orbit, times: Array, normals: Array) -> None:
     volumes *= np.sign(volumes[np.abs(volumes).argmax()])
     if volumes.min() < _DEPENDENT:
         raise InputError(
-            f"The Jacobian of coordinates(x) loses rank near t = "
-            f"{times[np.abs(volumes).argmin()]:.4g}. Give coordinates that "
-            "are independent on the whole orbit, or leave them to the default."
+            f"The Jacobian of coordinates(x) loses rank near t = {times[abs(volumes).argmin()]:.4g}"
+            ". Give coordinates that are independent on the whole orbit, or leave them out."
+        )
+
+
+def warn_of_crease(call: StateFunction, orbit: Orbit, outputs: int, name: str) -> None:
+    """Warn where `call` has a different slope on each side of several points of the orbit.
+
+    Central differences take the mean of the two. Across such a crease a second difference falls
+    as the step does, where a smooth function's falls as its square.
+    """
+    # These times, and this direction that moves every state, are singled out by no symmetry.
+    n, steps = len(orbit.scale), np.array(STEPS[:3])
+    states = orbit(np.linspace(0.07, 0.91, 7) * orbit.period)
+    offsets = np.outer([*steps, *-steps, 0], orbit.scale * np.cos(np.arange(1, n + 1) ** 2))
+    values = evaluate(call, (states[:, None] + offsets).reshape(-1, n), outputs, name)
+    values = values.reshape(len(states), -1, outputs)
+    kinks = np.abs(values[:, :3] + values[:, 3:6] - 2 * values[:, 6:]) / steps[:, None]
+    steady = np.ptp(kinks, axis=1) < kinks.min(axis=1) / 10
+    if (steady.sum(axis=0) > 1).any():
+        warn(
+            f"{name} has a crease along the orbit, as abs or max makes: its slope differs on the "
+            "two sides, and the design takes their mean. Round the crease off, or check the "
+            "design with simulate."
         )

@@ -14,17 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..._arguments import Function, real_array
-from ..._base import (
-    Array,
-    DesignError,
-    InputError,
-    MatrixLike,
-    Result,
-    Sampler,
-    StateFunction,
-    warn,
-)
-from ..._numerics import STEPS, evaluate, jacobians
+from ..._base import Array, DesignError, InputError, MatrixLike, Result, Sampler, StateFunction
+from ..._numerics import evaluate, jacobians
 from ..._table import Table, merged
 from ..lti.spectrum import TooManyError
 from ..lti.surfaces import Surfaces
@@ -33,12 +24,9 @@ from ..periodic.problem import PeriodicMatrix, Problem, Tolerance
 from ..periodic.riccati import Riccati, periodic_lyapunov, periodic_riccati
 from ..periodic.surfaces import PeriodicSurface, periodic_surfaces
 from .chart import Chart
-from .checks import TOLERANCE
-from .orbit import Orbit
+from .checks import TOLERANCE, warn_of_crease
 
 NEUTRAL = 1e-7  # A decay over one period that the error of a numerical A could account for.
-_LOOSE = 1e-5  # The solvers' tolerance: numerical derivatives are noisier than they assume.
-_ACCURACY = 1e-9  # The tables' tolerance: about what differences of fourth order reach.
 _CANCELLED = 1e-8  # An entry that cancels to this share of its terms is taken to be zero.
 _ON_ORBIT = 1e-4  # A feedback may miss the nominal input by this share of the input that it uses.
 
@@ -77,11 +65,10 @@ class Linearization(Result):
 
     def with_lqr(self, factor: float = 1.0) -> "Linearization":
         """The same system under the LQR of Proposition 4, with `Gamma` `factor` times as large."""
-        Gamma = old = self.Gamma
-        if factor != 1 and callable(old):
-            Gamma = self.tabulate(lambda times: factor * np.asarray(old(times)))
-        elif factor != 1:
-            Gamma = factor * np.asarray(old, float)
+        old: Any = self.Gamma
+        Gamma = (
+            self.tabulate(lambda t: factor * old(t)) if callable(old) else factor * np.array(old)
+        )
         lqr = periodic_riccati(self.A, self.B, self.Q, Gamma, Q_jump=self.Q_jump, **self._options)
         return replace(self, K=lqr.K, Gamma=Gamma, _riccati=lqr)
 
@@ -164,49 +151,40 @@ def linearize(
     """The system in the `chart`, unless it is `given`, closed by `feedback` or else by an LQR."""
     A, B = _matrices(chart) if given is None else _checked_matrices(chart, given)
     K = B if feedback is None else _gain(chart, feedback)  # B holds the place of the LQR's gain.
-    period, jump, Q = chart.orbit.period, _jump(chart), _weight(Q, chart, "Q")
+    period, jump, Q = chart.orbit.period, _jump(chart), _weight(chart, Q, "Q")
     if jump is not None:
-        Q_jump = Q if Q_jump is None else _weight(Q_jump, chart, "Q_jump")
+        Q_jump = Q if Q_jump is None else _weight(chart, Q_jump, "Q_jump")
         Q_jump = real_array(Q_jump(period) if callable(Q_jump) else Q_jump, "Q_jump")
         A, B, K = A.with_jump(), B.with_jump(), K.with_jump()
     elif Q_jump is not None:
         raise InputError("Q_jump weights the state at an impact: give an impact, or leave it out.")
-    remedy = (
-        "Smooth the model, or make the feedback milder; if it is very weak already, try a "
-        f"smaller Gamma. {chart.advice}"
-    )
-    loop = Linearization(period, A, B, K, Q, Gamma, jump, Q_jump, Tolerance(_LOOSE, remedy))
-    loop = loop.with_lqr() if feedback is None else loop
-    if callable(Gamma):  # As a table, it cannot change when the caller's function later does.
-        weights = PeriodicMatrix(Gamma, "Gamma", period, 0, B.shape[1], "definite", jump is None)
-        return replace(loop, Gamma=loop.tabulate(weights))
-    return loop
+    remedy = "Smooth the model, or make the feedback milder; if it is weak, try a smaller Gamma."
+    tolerance = Tolerance(1e-5, f"{remedy} {chart.advice}")  # Numerical derivatives are noisy.
+    loop = Linearization(period, A, B, K, Q, Gamma, jump, Q_jump, tolerance)
+    weights = PeriodicMatrix(Gamma, "Gamma", period, 0, chart.system.m, "definite", jump is None)
+    if callable(Gamma) or weights.knots.size:  # A table cannot change as a function may.
+        loop = replace(loop, Gamma=loop.tabulate(weights))
+    return loop.with_lqr() if feedback is None else loop
 
 
 def _matrices(chart: Chart) -> tuple[Table, Table]:
     """``A⊥`` and ``B⊥``, as functions of the time on the orbit."""
     system, orbit, N, H = chart.system, chart.orbit, chart.N, chart.H
-    _warn_of_crease(system.f, orbit, system.n, "f")
-    turning, pace, sizes = N.derivative(), chart.pace, chart.coordinate_sizes
+    warn_of_crease(system.f, orbit, system.n, "f")
+    turning, sizes = N.derivative(), chart.coordinate_sizes
 
     def A(times: Array) -> Array:
-        return (turning(times) / pace + N(times) @ _Df(chart, times)) @ H(times)
+        return (turning(times) / chart.pace + N(times) @ _Df(chart, times)) @ H(times)
 
+    # Each entry is measured against one that moves a coordinate by its size in a radian.
+    speeds = 2 * np.pi / orbit.period * sizes[:, None]
+    rates, strengths = speeds / sizes, speeds / chart.input_sizes * chart.input_scale
     # An input that only pushes along the orbit leaves round-off, which is no authority.
     breaks = orbit.one_period(merged(H.breaks, chart.G.breaks))
-    grid = orbit.one_period(chart.G.grid(2))
-    across = (np.abs(chart.B(grid)) / sizes[:, None]).max(axis=(0, 1))
-    terms = (np.abs(N(grid)) @ np.abs(chart.G(grid)) / sizes[:, None]).max(axis=(0, 1))
-    along = across < _CANCELLED * terms * chart.input_scale
-
-    def B(times: Array) -> Array:
-        return chart.B(times) * ~along
-
-    rates = 2 * np.pi / orbit.period * sizes[:, None] / sizes
-    strengths = np.outer(sizes, np.where(across > 0, across, 1.0))
-    return (
-        chart.tabulate(A, H.breaks, 10 * _ACCURACY, rates, "The Jacobian of f along the orbit"),
-        chart.tabulate(B, breaks, _ACCURACY, strengths, "g along the orbit"),
+    acts = (abs(chart.B(orbit.one_period(chart.G.grid(2)))) > _CANCELLED * strengths).any((0, 1))
+    return (  # The tolerances are about what differences of fourth order reach.
+        chart.tabulate(A, H.breaks, 1e-8, rates, "The Jacobian of f along the orbit"),
+        chart.tabulate(lambda t: chart.B(t) * acts, breaks, 1e-9, strengths, "g along the orbit"),
     )
 
 
@@ -233,18 +211,16 @@ def _jump(chart: Chart) -> Array | None:
 
 def _gain(chart: Chart, feedback: StateFunction) -> Table:
     """``K⊥ = Dk H`` of a feedback that equals the nominal input on the orbit."""
-    orbit, m = chart.orbit, chart.system.m
-
-    def Dk(times: Array) -> Array:
-        return jacobians(feedback, orbit.arc(times), orbit.scale, m, "feedback")
+    orbit, m, units = chart.orbit, chart.system.m, chart.input_scale
 
     def K(times: Array) -> Array:
-        return Dk(times) @ chart.H(times) / chart.input_scale[:, None]
+        Dk = jacobians(feedback, orbit.arc(times), orbit.scale, m, "feedback")
+        return Dk @ chart.H(times) / units[:, None]
 
     times = orbit.one_period(orbit.grid(3))
     nominal = chart.nominal_input(times)
     miss = np.abs(evaluate(feedback, orbit.arc(times), m, "feedback") - nominal)
-    used = (np.abs(Dk(times[::3])) @ orbit.scale).max(axis=0) + np.abs(nominal).max(axis=0)
+    used = (abs(K(times[::3])) @ chart.coordinate_sizes * units + abs(nominal[::3])).max(axis=0)
     used = np.maximum(used, _CANCELLED * chart.input_sizes)
     if (miss > _ON_ORBIT * used).any():
         wanted = "vanish" if chart.system.nominal_input is None else "equal nominal_input"
@@ -253,32 +229,9 @@ def _gain(chart: Chart, feedback: StateFunction) -> Table:
             f"{times[miss.max(axis=1).argmax()]:.4g}. It returns the whole input: pass its value "
             "on the orbit as nominal_input, or correct it."
         )
-    _warn_of_crease(feedback, orbit, m, "feedback")
-    floor = np.outer(used / chart.input_scale, 1 / chart.coordinate_sizes)
-    name = "The Jacobian of feedback(x) along the orbit"
-    return chart.tabulate(K, chart.H.breaks, _ACCURACY, floor, name)
-
-
-def _warn_of_crease(call: StateFunction, orbit: Orbit, outputs: int, name: str) -> None:
-    """Warn where `call` has a different slope on each side of several points of the orbit.
-
-    Central differences take the mean of the two. Across such a crease a second difference falls
-    as the step does, where a smooth function's falls as its square.
-    """
-    # These times, and this direction that moves every state, are singled out by no symmetry.
-    n, steps = len(orbit.scale), np.array(STEPS[:3])
-    states = orbit(np.linspace(0.07, 0.91, 7) * orbit.period)
-    offsets = np.outer([*steps, *-steps, 0], orbit.scale * np.cos(np.arange(1, n + 1) ** 2))
-    values = evaluate(call, (states[:, None] + offsets).reshape(-1, n), outputs, name)
-    values = values.reshape(len(states), -1, outputs)
-    kinks = np.abs(values[:, :3] + values[:, 3:6] - 2 * values[:, 6:]) / steps[:, None]
-    steady = np.ptp(kinks, axis=1) < kinks.min(axis=1) / 10
-    if (steady.sum(axis=0) > 1).any():
-        warn(
-            f"{name} has a crease along the orbit, as abs or max makes: its slope differs on the "
-            "two sides, and the design takes their mean. Round the crease off, or check the "
-            "design with simulate."
-        )
+    warn_of_crease(feedback, orbit, m, "feedback")
+    floor = np.outer(used / units, 1 / chart.coordinate_sizes)
+    return chart.tabulate(K, chart.H.breaks, 1e-9, floor, "The Jacobian of feedback(x)")
 
 
 def _checked_matrices(chart: Chart, pair: Any) -> tuple[Table, Table]:
@@ -286,8 +239,6 @@ def _checked_matrices(chart: Chart, pair: Any) -> tuple[Table, Table]:
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise InputError("linearization must be the pair (A, B) of transverse matrices.")
     orbit, size = chart.orbit, chart.system.n - 1
-    A = _given(chart, pair[0], np.ones((size, size)), "linearization's A")
-    B = _given(chart, pair[1], np.ones((size, 1)) * chart.input_scale, "linearization's B")
 
     # N' is a central difference over a small part of a piece, which is short where N is quick.
     breaks = orbit.one_period(chart.velocity.breaks)
@@ -296,36 +247,29 @@ def _checked_matrices(chart: Chart, pair: Any) -> tuple[Table, Table]:
     times, step = breaks[pieces] + widths / 2, widths / 200
     before, N, after = (chart.normals(times + k * step) for k in (-1, 0, 1))
     turning = (after - before) / (2 * step[:, None, None])
-    expected_A = (turning + N @ _Df(chart, times)) @ chart.sections(times, N)
+    A = (turning + N @ _Df(chart, times)) @ chart.sections(times, N)
     # Round an impact the controllers will need the table of g, so the model is read now.
-    G = chart.G(times) if orbit.impact else [chart.system.g(x) for x in orbit(times)]
-    expected_B = N @ G * chart.input_scale
-    for name, given, expected, least in [
-        ("A", A(times), expected_A, 2 * np.pi / orbit.period),
-        ("B", B(times), expected_B, 0.0),
-    ]:
-        if (miss := np.abs(given - expected).max()) > TOLERANCE * max(np.abs(given).max(), least):
+    B = N @ (chart.G(times) if orbit.impact else [chart.system.g(x) for x in orbit(times)])
+
+    def checked(value: Any, name: str, true: Array, units: Any, least: float) -> Table:
+        given = PeriodicMatrix(value, name, orbit.period, size, 0, "", repeats=False)
+        if given.shape != true.shape[1:]:
+            raise InputError(f"{name} must have shape {true.shape[1:]}, not {given.shape}.")
+        miss = np.abs((given(times) - true) * units).max()
+        if miss > TOLERANCE * max(np.abs(given(times) * units).max(), least):
             raise InputError(
                 f"linearization's {name} misses the derivative of the transverse dynamics by "
                 f"{miss:.3g}. Correct it, or leave linearization out to have it computed."
             )
-    return A, B
+        return chart.tabulate(
+            lambda t: given(t) * units * np.ones((len(t), 1, 1)), breaks, 1e-11, None, name
+        )
+
+    rate, units = 2 * np.pi / orbit.period, chart.input_scale
+    return checked(pair[0], "A", A, 1.0, rate), checked(pair[1], "B", B, units, 0.0)
 
 
-def _given(chart: Chart, matrix: Any, units: Array, name: str) -> Table:
-    """A table of the caller's `matrix` times `units`, whose shape it must have."""
-    function = Function(matrix if callable(matrix) else lambda t: matrix, name, "time")
-
-    def values(times: Array) -> Array:
-        rows = function.at_each(times)
-        if rows[0].size != units.size:
-            raise InputError(f"{name} must have shape {units.shape}, not {rows[0].shape}.")
-        return rows.reshape(-1, *units.shape) * units
-
-    return chart.tabulate(values, chart.orbit.one_period(chart.orbit.breaks), 1e-11, None, name)
-
-
-def _weight(Q: Any, chart: Chart, name: str) -> MatrixLike:
+def _weight(chart: Chart, Q: Any, name: str) -> MatrixLike:
     """`Q` as a weight on the transverse coordinates: ``Hᵀ Q H`` if it weights the state."""
     n, period = chart.system.n, chart.orbit.period
     sample = real_array(Function(Q, name, "time")(0.0) if callable(Q) else Q, name)

@@ -12,37 +12,20 @@ from ..._numerics import or_nan, steps, whole_turns, wrapped
 from ..._table import Table
 from .system import Impact, System
 
-EXTENSION = 0.1  # The share of the period by which a step is continued past each end, if it can be.
-_MOST_STEPS = 200  # An extension is cut short after these. A smooth one takes under ten.
-_SPEEDS = (0.2, 5.0)  # It also ends where the speed leaves these multiples of that at the impact.
+_SPEEDS = (0.2, 5.0)  # An extension ends where its speed leaves these multiples of the first.
 
 
 class Orbit(Result):
     """The state on the orbit as a function of any time, or of an array of times.
 
     With an impact, ``orbit(0)`` is the state just after it and ``orbit(period)`` just before.
-
-    Attributes
-    ----------
-    period
-        The time of one round.
-    angles
-        The states that count modulo 2π.
-    turn
-        What one round adds to each state: zero, except for the angles of a rotation.
-    scale
-        The size of each state: its range, or more where it hardly varies.
-    table
-        The polynomial pieces of the `arc` over the `span`.
-    impact
-        The guard and the reset, or None for a smooth orbit.
     """
 
     period: float
-    angles: Array
-    turn: Array
-    scale: Array
-    table: Table
+    angles: Array  # the states that count modulo 2π
+    turn: Array  # what one round adds to each state: zero, except for the angles of a rotation
+    scale: Array  # the size of each state: its range, or more where it hardly varies
+    table: Table  # the polynomial pieces of the `arc` over the `span`
     impact: Impact | None = None
 
     accepts_arrays = True
@@ -102,9 +85,6 @@ class Orbit(Result):
         """The derivative of the `arc`."""
         return self.table.derivative()(t)
 
-    def _rows(self) -> dict[str, Any]:
-        return dict(period=self.period, angles=self.angles, turn=self.turn, scale=self.scale)
-
     def difference(self, x: Array, y: Array) -> Array:
         """``x - y``, with each angle taken the short way round."""
         return wrapped(x - y, self.angles)
@@ -116,11 +96,11 @@ def extended(system: System, orbit: Orbit) -> Orbit:
     A foot that lands late, or has landed early, then still has a nearby point on the curve, and
     the controllers need no special case.
     """
-    ends = np.array([0.0, orbit.period])
-    (first, before), (last, after) = (_continued(system, orbit, end) for end in ends.tolist())
+    ends = [0.0, orbit.period]
+    (first, before), (last, after) = (_continued(system, orbit, end) for end in ends)
 
     def curve(times: Array) -> Array:
-        parts = zip(ends.searchsorted(times), times.tolist(), strict=True)
+        parts = zip(np.searchsorted(ends, times), times.tolist(), strict=True)
         return np.array([(before, orbit.table, after)[part](t) for part, t in parts])
 
     breaks, tolerance = np.union1d(orbit.breaks, [first, last]), max(1e-11, 2 * orbit.table.error)
@@ -131,9 +111,9 @@ def extended(system: System, orbit: Orbit) -> Orbit:
 def _continued(system: System, orbit: Orbit, end: float) -> tuple[float, Any]:
     """The last time of the solution beyond `end`, and its states as a function of time.
 
-    It lasts for as long as it keeps its speed, and keeps clear of the other half of the orbit.
+    It lasts a tenth of the period, if it keeps its speed and keeps clear of the orbit's other half.
     """
-    reach, sizes = EXTENSION * orbit.period * (1 if end else -1), orbit.scale
+    reach, sizes = orbit.period * (0.1 if end else -0.1), orbit.scale
     start, other_half = orbit(end), orbit(np.abs(end - np.linspace(0.5, 1, 100) * orbit.period))
 
     def speed_and_room(t: float, x: Array) -> Array:
@@ -146,5 +126,7 @@ def _continued(system: System, orbit: Orbit, end: float) -> tuple[float, Any]:
         return _SPEEDS[0] < speed < _SPEEDS[1] and room >= 0.5
 
     way = steps(system.flow, start, (end, end + reach), 1e-12, sizes, False, abs(reach) / 8)
-    last, states = [(end, None), *takewhile(is_clear, islice(way, _MOST_STEPS))][-1]
+    last, states = [(end, None), *takewhile(is_clear, islice(way, 200))][
+        -1
+    ]  # Ten steps usually do.
     return last if (last - end) / reach > 1e-3 else end, states

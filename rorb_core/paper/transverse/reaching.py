@@ -14,9 +14,6 @@ from ..lti.surfaces import unit_vector
 from .chart import Chart
 from .synthesis import Synthesis
 
-_MOST_SAMPLES = 100_000  # Each takes a few milliseconds.
-_REACH = 0.05  # By default no sampled state is further from the orbit than this share of its range.
-
 
 class SigmaDynamics(Result):
     """The terms of Lemma 8 at one state: ``σ' = F_σ σ + (S B + S B̃) (v + Δ) + R_σ``.
@@ -156,7 +153,7 @@ def reaching_law(
     if upsilon >= 1:
         raise InputError(f"upsilon must lie between 0 and 1, not {upsilon:g}.")
     layer = positive(boundary_layer, "boundary_layer", or_zero=True)
-    samples, seed = count(samples, "samples", 1, _MOST_SAMPLES), count(seed, "seed", 0)
+    samples, seed = count(samples, "samples", 1, 100_000), count(seed, "seed", 0)
 
     chart, (S, F_sigma) = synthesis.chart, synthesis.paper_surface
     if np.linalg.eigvals(F_sigma).real.max() >= 0:
@@ -168,7 +165,7 @@ def reaching_law(
     strengths = np.linalg.svd(S(grid) @ synthesis.linearization.B(grid), compute_uv=False)
     if radius is None:
         moves = chart.sections(grid[::16], chart.normals(grid[::16])) / chart.orbit.scale[:, None]
-        radius = _REACH / np.linalg.norm(moves, 2, axis=(1, 2)).max()
+        radius = 0.05 / np.linalg.norm(moves, 2, axis=(1, 2)).max()
     radius = positive(radius, "radius")
 
     random, c1, c2 = np.random.default_rng(seed), 0.0, 0.0

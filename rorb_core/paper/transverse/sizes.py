@@ -14,17 +14,12 @@ from ..._base import Array, InputError, read_only
 from ..._numerics import or_nan
 from .system import System
 
-SHARE = 0.1
-"""A state that hardly varies gets, as its size, this share of the offset at which it matters."""
-
-SMALL = 1e-2
-"""A range below this share of the largest may be rest or a small unit, so the equations decide."""
-
+SHARE = 0.1  # The size of a state that hardly varies, as a share of the offset at which it matters.
+SMALL = 1e-2  # A range below this share of the largest may be rest, or may be a small unit.
 _DIGITS = 1e-4  # No size is below this share of the state's value: differences need the digits.
 _DECADES = 12  # How far from 1 a unit is looked for. A push below that is round-off.
 _ROUND_OFF = 1e-7  # A range or an effect below this share of what matters may be round-off.
 _FAIR = 10.0  # Scales within this factor of the suggested proportions get no advice.
-_POINTS = 5  # The equations are consulted at this many points of the orbit.
 
 
 def state_sizes(system: System, times: Array, states: Array) -> Array:
@@ -93,10 +88,10 @@ def advice_on_scales(
 
 
 class _Probe:
-    """The effect of an offset in one state, at a few points of the orbit."""
+    """The effect of an offset in one state, at five points of the orbit."""
 
     def __init__(self, system: System, times: Array, states: Array, sizes: Array) -> None:
-        some = np.linspace(0, len(times) - 1, _POINTS, endpoint=False).astype(int)
+        some = np.linspace(0, len(times) - 1, 5, endpoint=False).astype(int)
         self._system, self._times, self._states = system, times[some].tolist(), states[some]
         self._rates, self._sizes = system.flows(times[some], self._states), sizes
         self._guess = min(1.0, sizes.max()) or 1.0
@@ -108,8 +103,7 @@ class _Probe:
         if found.any():
             return found
         # They disturb nothing. So take how far the other states push them, or else an input.
-        pushers = np.flatnonzero(known).tolist()
-        by_states = [self._drift(k, SMALL * matters[k]) / SMALL for k in pushers]
+        by_states = [self._drift(k, SMALL * size) / SMALL for k, size in enumerate(matters) if size]
         columns = np.abs([self._system.g(x) for x in self._states]).max(axis=0)
         reach = (columns[known] / matters[known, None]).max(axis=0, initial=0)
         by_inputs = columns.T[reach > 0] / reach[reach > 0, None]

@@ -21,7 +21,6 @@ from .linearization import NEUTRAL, TOO_MANY, Linearization
 
 WIDE = 0.7  # The least `width` of a Floquet surface that the default accepts: about 45°.
 MOST_RANKED = 1000  # Listing more candidates than this would take several seconds.
-_MOST_SHOWN = 8  # Of the candidates, in a diagnosis.
 
 
 class LyapunovSurface(Result):
@@ -135,7 +134,7 @@ class Diagnosis(Result):
     advice: str
 
     def __repr__(self) -> str:
-        lines = [f"surface {k}: {text}" for k, text in enumerate(self.candidates[:_MOST_SHOWN])]
+        lines = [f"surface {k}: {text}" for k, text in enumerate(self.candidates[:8])]
         if hidden := len(self.candidates) - len(lines):
             lines.append(f"and {hidden} more, in diagnosis.candidates.")
         return "\n  ".join([self.advice, *lines])
@@ -216,14 +215,10 @@ def search_weights(
             refusal = f" Some had no LQR: {error}"
     if met and margin is None:
         return met[max(met)]
-    outcome = (
-        f"a margin of {margin:g}; the best had {max(met):.3g}. Leave margin out, allow"
-        if met
-        else "an admissible Floquet surface. Allow"
-    )
+    narrow = f" with a margin of {margin:g}; the best had {max(met):.3g}" if met else ""
     raise DesignError(
-        f"None of {tries} choices of weights gives {outcome} more tries, or keep "
-        f'surface="auto", which then slides on S = BᵀR.{refusal}'
+        f"None of {tries} choices of weights gives an admissible Floquet surface{narrow}. Allow "
+        f'more tries or less margin, or keep surface="auto", which slides on S = BᵀR.{refusal}'
     )
 
 

@@ -1,26 +1,25 @@
 """The model ``x' = f(x) + g(x) u`` of section 5, with its nominal input and its impact."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._arguments import Function, number, real_array, vector
-from ..._base import Array, InputError
+from ..._base import Array, InputError, Result
 from ..._numerics import evaluate, jacobians
 
 
-@dataclass(frozen=True)
-class Impact:
+class Impact(Result):
     """When ``guard(x)`` falls through zero, the state jumps to ``reset(x)``."""
 
     guard: Function
     reset: Function
 
     @classmethod
-    def checked(cls, pair: Any, x: Array) -> "Impact":
+    def checked(cls, pair: Any, x: Array) -> "Impact | None":
         """The pair ``(guard, reset)``, once both have returned the right shapes at `x`."""
-        if isinstance(pair, Impact):
+        if pair is None or isinstance(pair, Impact):
             return pair
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise InputError(f"impact must be the pair (guard, reset), not {pair!r:.60}.")
@@ -55,8 +54,7 @@ class Impact:
         return self.jacobian(x, sizes) @ to_guard
 
 
-@dataclass(frozen=True)
-class System:
+class System(Result):
     """``x' = f(x) + g(x) u``, with `n` states, `m` inputs, and the input that holds its orbit."""
 
     f: Function
@@ -76,9 +74,7 @@ class System:
         try:
             drift, columns = f(x), g(x)
         except ValueError as error:
-            raise InputError(
-                f"f and g fail at the orbit's state of {n} numbers: {error}"
-            ) from error
+            raise InputError(f"f and g fail at the orbit's state of size {n}: {error}") from error
         f.shape = vector(drift, n, "f(x)").shape
         shape = real_array(columns, "g(x)").shape
         m = shape[1] if len(shape) == 2 else 1
@@ -88,9 +84,7 @@ class System:
                 "each input, with fewer inputs than states."
             )
         g.shape = n, m
-        system = cls(
-            f, g, None, period, n, m, None if impact is None else Impact.checked(impact, x)
-        )
+        system = cls(f, g, None, period, n, m, Impact.checked(impact, x))
         return system if nominal_input is None else system.with_input(nominal_input)
 
     def with_input(self, nominal_input: Any) -> "System":
