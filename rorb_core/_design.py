@@ -20,9 +20,9 @@ from .paper.periodic.surfaces import PeriodicSurface
 from .paper.transverse import reaching
 from .paper.transverse.chart import Chart
 from .paper.transverse.linearization import Linearization, linearize
-from .paper.transverse.orbit import Orbit
 from .paper.transverse.surfaces import Diagnosis, LyapunovSurface, diagnose, search_weights
 from .paper.transverse.synthesis import Synthesis
+from .paper.transverse.system import Orbit
 from .tools.controller import controller
 from .tools.finding.given_orbit import read_orbit
 from .tools.recovery import recovery

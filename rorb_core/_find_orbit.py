@@ -15,8 +15,7 @@ from ._table import Table
 from .paper.periodic.factorization import exponents_of
 from .paper.periodic.problem import Problem, Tolerance
 from .paper.transverse.checks import check_angles, read_angles
-from .paper.transverse.orbit import Orbit
-from .paper.transverse.system import System
+from .paper.transverse.system import Orbit, System
 from .tools.finding.collocation import EXACT, FEWEST_STEPS
 from .tools.finding.inputs import read_input
 from .tools.finding.search import Found, from_log, from_state

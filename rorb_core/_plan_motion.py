@@ -10,12 +10,9 @@ from ._base import Array, InputError, MatrixLike
 from ._design import Design, PeriodicMotion
 from ._table import Table
 from .paper.mechanics import Constrained, ConstraintCoordinates, periodic_solution
-from .paper.transverse.checks import model_repeats
-from .paper.transverse.orbit import Orbit
+from .paper.transverse.checks import TOLERANCE, model_repeats
 from .paper.transverse.sizes import SMALL, authority, read_scale, state_sizes
-from .paper.transverse.system import System
-
-_MISS = 1e-3  # A motion that misses its equations by more is refused. A spline as Phi stays below.
+from .paper.transverse.system import Orbit, System
 
 
 class Motion(PeriodicMotion):
@@ -162,7 +159,7 @@ def plan_motion(
     times = orbit.grid(2)
     rates = model.with_input(nominal_input).flows(times, orbit(times)) / sizes
     misses = abs(orbit.velocity(times) / sizes - rates).max(axis=1) / abs(rates).max()
-    if misses.max() > _MISS:
+    if misses.max() > TOLERANCE:  # A spline as Phi stays below.
         theta = orbit(times[misses.argmax()])[n - 1]
         raise InputError(
             f"The planned motion misses its equations by {misses.max():.1e} of its rates near θ = "

@@ -18,7 +18,7 @@ from .._arguments import Function, real_array, vector
 from .._base import Array, DesignError, InputError, Sampler
 from .._numerics import SAME, or_nan, repeats, steps, wrap, wrapped
 from .._table import Table
-from .transverse.orbit import Orbit
+from .transverse.system import Orbit
 
 # Central differences of eighth order. The long step keeps round-off out of Φ''.
 _STEP = 5e-3  # It is this share of θ's unit.

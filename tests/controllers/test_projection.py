@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 
 import rorb_core as rorb
 from rorb_core.paper.transverse.chart import nearest_point, weight_table
-from rorb_core.paper.transverse.orbit import Orbit
+from rorb_core.paper.transverse.system import Orbit
 from tests import robots, systems
 from tests.controllers.designs import named, states_near
 

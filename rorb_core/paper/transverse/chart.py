@@ -20,9 +20,8 @@ from ..._table import FINEST, Table, merged
 from ..periodic.problem import PeriodicMatrix
 from . import checks
 from .nearest import Arc
-from .orbit import Orbit
 from .sizes import advice_on_scales, authority, read_scale, settling_sizes
-from .system import System
+from .system import Orbit, System
 
 # Where the states' sizes differ by more than this factor, the orbit is a needle in the caller's
 # units, and a frame across it costs the exponents their sixth digit (found by trial).

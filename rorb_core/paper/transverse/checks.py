@@ -10,9 +10,8 @@ from ..._base import Array, DesignError, InputError, Sampler, StateFunction, war
 from ..._numerics import SAME, STEPS, evaluate, jacobians, repeats, whole_turns, wrap, wrapped
 from ..._samples import Samples
 from ..._table import Table
-from .orbit import Orbit
 from .sizes import SMALL
-from .system import System
+from .system import Orbit, System
 
 TOLERANCE = 1e-3  # The largest miss that is not refused, as a share of a range or of the period.
 _CORNER = 0.1  # A relative jump in the velocity. A held input with many knots stays below it.

@@ -151,12 +151,9 @@ def diagnose(loop: Linearization) -> Diagnosis:
         verdicts, count = None, 0
     margin, time = least_margin(lambda t: loop.B(t).mT, loop.B)
     lost_at = None if count or margin else time
-    remedy = (
-        'S = BᵀR serves instead, which surface="auto" chooses. search_weights() looks for an LQR '
-        "that has a Floquet surface."
-        if loop.stable
-        else "The feedback does not stabilize the orbit: leave it out to have an LQR designed."
-    )
+    remedy = 'surface="auto" takes S = BᵀR, and search_weights() looks for a Floquet surface.'
+    if not loop.stable:
+        remedy = "The feedback does not stabilize the orbit: leave it out to have an LQR designed."
     if count:
         advice = f"Admissible Floquet surfaces: {count} of {len(loop.surfaces)}."
     elif lost_at is not None:

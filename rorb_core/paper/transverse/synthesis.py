@@ -17,11 +17,6 @@ from .surfaces import SlidingSurface, admissible, choose, diagnose, verdict
 
 KINDS = ("nominal", "lqr", "smc", "lrc", "pure_smc")
 
-# Where the transverse B loses rank, BᵀR B falls to zero. The LRC then divides by this share of its
-# largest value, so its gain rises at most tenfold there (found by trial).
-LEAST_AUTHORITY = 0.01
-_DAMPING = 1e-3  # Bounds the change in `over_span` where B vanishes, at this relative cost.
-
 
 class Synthesis(Result):
     """A chart, its closed linearization and a choice of surface: all that the tools need to know.
@@ -100,7 +95,8 @@ class Synthesis(Result):
             raise DesignError("BᵀR is zero, so the LRC cannot switch on it. Give a positive Q.")
 
         def scaled(times: Array) -> Array:
-            return BR(times) / np.hypot(authority(times), LEAST_AUTHORITY * largest)[:, None, None]
+            # Where B loses rank, BᵀR B falls to zero. This floor was found by trial.
+            return BR(times) / np.hypot(authority(times), 0.01 * largest)[:, None, None]
 
         return Table.fit(scaled, BR.breaks, repeats=BR.repeats, name="BᵀR")
 
@@ -112,9 +108,7 @@ class Synthesis(Result):
         """
         surfaces = [self.admissible_surface()]
         if self.chart.orbit.impact is not None:
-            raise DesignError(
-                'Section 5.3 does not cover an orbit with an impact. Use the "smc" controller.'
-            )
+            raise DesignError('Section 5.3 does not cover an orbit with an impact. Use "smc".')
         if self.choice == "auto":
             surfaces += admissible(self.linearization)
         for surface in surfaces:
@@ -148,7 +142,7 @@ def over_span(chart: Chart, matrix: Table) -> Table:
         nearest = times.clip(0, chart.orbit.period)
         held, B = matrix(nearest) * units, chart.B(times) / units[:, None]
         turned = chart.B(nearest) / units[:, None] - B
-        inverse = np.linalg.pinv(B.mT @ B + _DAMPING * turned.mT @ turned) @ B.mT
+        inverse = np.linalg.pinv(B.mT @ B + 1e-3 * turned.mT @ turned) @ B.mT  # B may vanish.
         return (held + held @ turned @ inverse) / units
 
     breaks = merged(matrix.breaks, np.array(chart.orbit.span))

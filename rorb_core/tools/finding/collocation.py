@@ -25,9 +25,8 @@ from scipy import interpolate, sparse
 from ..._base import Array, Result, Sampler, warn
 from ..._numerics import or_nan, rough_jacobians, whole_turns
 from ..._table import NOISE, ORDER, Table
-from ...paper.transverse.orbit import Orbit
 from ...paper.transverse.sizes import authority, state_sizes
-from ...paper.transverse.system import System
+from ...paper.transverse.system import Orbit, System
 
 # Errors, gaps and moves all count as shares of the states' sizes.
 SOLVED = 1e-12  # The miss at which Newton's method stops: near round-off.

@@ -12,9 +12,8 @@ from ..._base import Array, InputError
 from ..._numerics import evaluate, whole_turns, wrapped
 from ..._samples import Samples, is_pair, read_samples
 from ...paper.transverse import checks
-from ...paper.transverse.orbit import Orbit, extended
 from ...paper.transverse.sizes import state_sizes
-from ...paper.transverse.system import System
+from ...paper.transverse.system import Orbit, System, extended
 from .collocation import FEWEST_STEPS, LOOSE, Lap, correct
 from .logs import KEPT
 from .states import ONE_ROUND, Motion

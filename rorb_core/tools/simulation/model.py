@@ -13,9 +13,8 @@ from ..._base import Array
 from ..._compiler import compilable
 from ...paper.transverse import nearest as arc
 from ...paper.transverse.nearest import nearest, short_way
-from ...paper.transverse.orbit import Orbit
 from ...paper.transverse.synthesis import Synthesis
-from ...paper.transverse.system import Impact, System
+from ...paper.transverse.system import Impact, Orbit, System
 from ..controller import Controller, controller, kernel
 from .launch import Simulation
 from .native import Address, Function, Struct, Vector, call, copy, pointer
