@@ -179,7 +179,16 @@ class Chain:
             noisy = (before < NOISE) & (before < 5 * errors[new].reshape(-1, 2).min(axis=1))
             self.noise = before[noisy].max(initial=self.noise)
 
-    def _solve_steps(self, tolerance: float) -> Array:
+    def _jacobians(self) -> Array:
+        """The derivatives of the rates by the state, at the Radau nodes."""
+        phases, states, rates = self.phases[:, 1:], self.states[:, 1:], self._rates[:, 1:]
+        # The best step for a difference is the root of f's noise, which a second difference shows.
+        around = sum(self._field(phases[:1])(states[:1] + d * self.sizes) for d in (1e-8, -1e-8))
+        noise = abs(around - 2 * rates[:1]) / (abs(rates) + self.sizes / self.period).max((0, 1))
+        step = np.sqrt(np.clip(np.nan_to_num(noise).max(), 1e-15, 1e-6)) * self.sizes
+        return rough_jacobians(self._field(phases), states, rates, step)
+
+    def _solve_steps(self) -> Array:
         """How the nodes of each step must change, as a matrix for each node.
 
         The change `z` solves ``z = start + push + ∫ A z``. The columns answer to the step's start,
@@ -196,10 +205,8 @@ class Chain:
             causes.append(integral @ (waves * g[..., None, :]).reshape(count, ORDER - 1, -1))
         causes.append((states[:, :1] - states[:, 1:]) / sizes + way)
         pushes = np.dstack([cause.reshape(rows) for cause in causes])
-        # A difference takes the longest step that the tolerance allows, lest noise in f spoil it.
-        step = np.sqrt(max(min(tolerance, LOOSE) / 1e3, self.noise)) * sizes
-        A = rough_jacobians(self._field(phases), states[:, 1:], self._rates[:, 1:], step)
-        coupling = np.einsum("pij,pjab->piajb", integral, A * sizes / sizes[:, None]).reshape(rows)
+        A = self._jacobians() * sizes / sizes[:, None]
+        coupling = np.einsum("pij,pjab->piajb", integral, A).reshape(rows)
         later = np.linalg.solve(np.eye(rows[1]) - coupling, pushes)
         start = np.broadcast_to(np.eye(n, later.shape[2]), later[:, :n].shape)
         return np.hstack([start, later]).reshape(*states.shape, -1)
@@ -209,7 +216,7 @@ class Chain:
         self._refine(tolerance)
         if not np.isfinite(self._rates).all():
             raise FloatingPointError("The chain has left the domain of f.")
-        self._responses, sizes = self._solve_steps(tolerance), self.sizes
+        self._responses, sizes = self._solve_steps(), self.sizes
         ends, arrivals, heights = list(self._responses[:, -1]), self.states[:, -1].copy(), []
         if impact := self._model.impact:
             end = self.states[-1, -1]
