@@ -229,9 +229,8 @@ def _cuts(function: Sampler, scale: Array, inset: float, times: Array, values: A
             cuts[pieces] = right
             return cuts
         times = np.linspace(left, right, 5, axis=1)
-        # The two ends are known, and the three samples between them are new.
-        values = values[sudden.nonzero()[0][:, None], largest[:, None] + [0, 0, 0, 0, 1]]
-        values[:, 1:-1] = function(times[:, 1:-1].ravel()).reshape(-1, 3, *values.shape[2:])
+        # The ends are sampled again, since a numerical derivative may differ from call to call.
+        values = function(times.ravel()).reshape(*times.shape, *values.shape[2:])
 
 
 def node_times(starts: Array, stops: Array, nodes: Array, inset: float) -> Array:
