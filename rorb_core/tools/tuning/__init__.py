@@ -25,13 +25,10 @@ from .prediction import Task
 
 RESERVE = 2.0  # The gain over the disturbance, which then takes σ half way across the layer.
 HEADROOM = 1.25  # The gain over the switching term's peak, where σ swings farther than that.
-MOST_RESERVE = 10.0  # A loop that would need more is better off saturating (found by trial).
-NOISE_ROOM = 4.0  # The layer has room for this many standard deviations of the noise on σ.
 FASTEST = 1e-9  # The least sample time, in periods. A lag below this share of a sample is none.
 OVERLOAD = 1.1  # A trial exceeds the bound a little, which turns a slow fall into a quick one.
 TRIAL_SAMPLES = 500  # A period. A faster loop is tried at this rate, with its own latency.
 TRIAL_PERIODS = 4, 24  # The least and the most. A walker may take twenty steps to fall.
-GAMMA_FACTORS = (10, 1e2, 1e3, 1e4, 1e6, 0.1, 1e-2, 1e-4)  # Too weak a feedback fails too.
 _FAILURES = DesignError, InputError, AccuracyWarning  # Any of these rules a remedy out.
 
 
@@ -109,10 +106,7 @@ def tune(
         raise InputError(f'"{kind}" has no gain to tune. Tune "smc" or "integral".')
     bound = real_array(disturbance_bound, "disturbance_bound").squeeze()
     if bound.shape not in [(), (system.m,)] or bound.min() < 0 or not bound.any():
-        raise InputError(
-            f"disturbance_bound must be one positive number, or one for each of the {system.m} "
-            "inputs."
-        )
+        raise InputError("disturbance_bound must be one positive number, or one for each input.")
     sample_time = positive(sample_time, "sample_time")
     if sample_time < FASTEST * period:
         raise InputError(f"sample_time must be at least {FASTEST * period:.1e} for this orbit.")
@@ -161,8 +155,9 @@ def _tuned(task: Task) -> Tuning:
     else:
         stale = np.linalg.norm(task.stale, axis=1).max()
         least = task.size + stale
-        wanted = np.clip(HEADROOM * best.peak, RESERVE * least, MOST_RESERVE * least)
-        gain = min(wanted + NOISE_ROOM * best.jitter, _largest_gain(task))
+        # Past ten times that, a loop is better off saturating. The noise gets four deviations.
+        wanted = np.clip(HEADROOM * best.peak, RESERVE * least, 10 * least) + 4 * best.jitter
+        gain = min(wanted, _largest_gain(task))
         layer = gain / best.slope
     distance = max(_trial(task, gain, layer, sign * OVERLOAD * best.push) for sign in (1, -1))
     return Tuning(*map(float, (gain, layer, distance, task.nominal_distance, task.latency, stale)))
@@ -213,12 +208,10 @@ def _remedy(task: Task) -> str:
         changes = {advice: change for _, advice, change in sorted(ranked)[:4]}
         if np.isfinite(task.limits).any():
             changes["Lift the limits"] = {"limits": read_limits(None, len(task.limits[0]))}
-        for times in (2, 4, 16):
-            faster = f"Sample {times} times faster, with the delay and the lag shortened alike"
-            changes[faster] = {"timing": task.timing / times}
-            changes[f"Allow for a disturbance {times} times smaller"] = {
-                "bound": task.bound / times
-            }
+        for k in (2, 4, 16):
+            faster = f"Sample {k} times faster, with the delay and the lag shortened alike"
+            changes[faster] = {"timing": task.timing / k}
+            changes[f"Allow for a disturbance {k} times smaller"] = {"bound": task.bound / k}
         for advice, change in changes.items():
             with suppress(*_FAILURES):
                 distance = _tuned(replace(task, **change)).distance
@@ -239,7 +232,7 @@ def _redesigns(task: Task) -> Iterator[tuple[str, dict[str, Any]]]:
         yield 'Design again with surface="lyapunov"', {"synthesis": synthesis}
     given = synthesis.feedback is not None
     start = "Leave feedback out, and design" if given else "Design again"
-    for factor in (1,) * given + GAMMA_FACTORS:
+    for factor in (1,) * given + (10, 1e2, 1e3, 1e4, 1e6, 0.1, 1e-2, 1e-4):  # too weak fails too
         size = f"{factor:g} times larger" if factor > 1 else f"{1 / factor:g} times smaller"
         advice = f"{start} with Gamma {'as it is' if factor == 1 else size}{surface}"
         with suppress(*_FAILURES):

@@ -8,11 +8,10 @@ memory is such a feedback too, once its integral ``w`` is counted as a state:
     super_twisting  w' = S x⊥             u = K x⊥ - slope S x⊥ - 1.1 (slope / 1.5)² w
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import accumulate, dropwhile
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag, expm
@@ -24,16 +23,10 @@ from ..controller import WITH_MEMORY
 from ..simulation.model import TWIST_INTEGRAL, TWIST_ROOT
 
 GAIN_MARGIN = 2.0  # The usual 6 dB: the loop must stay stable at twice the slope.
-LADDER = 0.9 ** np.arange(88)  # The slopes tried, as shares of the steepest: down to 1e-4.
-PEAK = 2.0  # The peak of noise over one period, in standard deviations (found by trial).
 QUIET = 0.2  # A switching term is quiet if its noise is at most this share of the disturbance.
 ENOUGH = 0.1  # Below this share of the nominal feedback's distance, a quiet input matters more.
 SLOWEST = 0.25  # The longest latency, in periods, that the linear loop can stand for.
 LONGEST_QUEUE = 12  # Samples of delay. A longer one is modelled at a slower rate, at equal latency.
-
-# A and B count as constant over a cell. There are this many even ones in a period, and more in each
-# piece of A's table, since those crowd where a thin orbit turns. Both were found by trial.
-EVEN_CELLS, CELLS_A_PIECE = 300, 8
 
 
 class SampledLoop:
@@ -68,65 +61,59 @@ class SampledLoop:
         parts = expm(rates * np.diff(edges)[:, None, None])
         size = moving + m * int(waiting)
 
-        def sample(start: int, arrival: int, end: int) -> Array:
-            """``[M E]``. The oldest command acts until the next one arrives, and is dropped."""
-            rows = np.eye(size + m)
-            rows[:moving] = _chain(parts[start:arrival], rows[:moving])
-            rows = np.delete(rows, np.s_[moving - m : moving], axis=0)
-            rows[:moving] = _chain(parts[arrival:end], rows[:moving])
-            return rows
+        def across(first: int, last: int) -> Array:
+            return reduce(np.matmul, parts[first:last][::-1], np.eye(moving))
 
-        samples = np.array([sample(*marks) for marks in edges.searchsorted(events)])
-        self._M, self._E = samples[..., :size], samples[..., size:]
+        # [M E] of each sample. The oldest command acts until the next one arrives, and is dropped.
+        rows = np.tile(np.eye(size + m), (len(events), 1, 1))
+        start, arrival, end = edges.searchsorted(events).T
+        rows[:, :moving] = np.array([*map(across, start, arrival)]) @ rows[:, :moving]
+        rows = np.delete(rows, np.s_[moving - m : moving], axis=1)
+        rows[:, :moving] = np.array([*map(across, arrival, end)]) @ rows[:, :moving]
+        self._M, self._E = np.dsplit(rows, [size])
         self._x, self._jump = np.eye(n, size), block_diag(jump, np.eye(size - n))
 
     @np.errstate(all="ignore")
     def growth(self, gains: Array) -> float:
         """The logarithm of the largest Floquet multiplier under ``u = gains x``."""
-        cells = map(np.linalg.matrix_power, self._M + self._E @ gains @ self._x, self.repeats)
-        monodromy = _chain(cells, self._jump)
+        (cells,) = _repeated(np.array([self._M + self._E @ gains @ self._x]), self.repeats)
+        monodromy = reduce(np.matmul, cells[::-1]) @ self._jump
         if not np.isfinite(monodromy).all():
             return np.inf
         return float(np.log(np.abs(np.linalg.eigvals(monodromy)).max()))
 
-    def steady(
-        self, gains: Array, disturbances: Array, on_command: Array, on_rate: Array
-    ) -> tuple[Array, Array]:
+    def steady(self, gains: Array, pushes: Array, on_u: Array, on_rate: Array) -> tuple[Array, ...]:
         """The periodic ``x`` of a stable loop at the `times`, and its covariance.
 
-        There is an ``x`` for each column of `disturbances`, which is added to the command. The
-        other two matrices take unit white noise to the command and to ``x'``.
+        There is an ``x`` for each column of `pushes`, which is added to the command. The other
+        two matrices take unit white noise to the command and to ``x'``.
         """
-        (n, size), columns = self._x.shape, disturbances.shape[2]
-        # The size of each disturbance joins the state, as a constant.
+        (n, size), columns = self._x.shape, pushes.shape[2]
+        # The size of each push joins the state, as a constant.
         M = np.tile(np.eye(size + columns), (len(self.times), 1, 1))
-        M[:, :size] = np.block([self._M + self._E @ gains @ self._x, self._E @ disturbances])
-        noise = self._E @ on_command + self.step * self._x.T @ on_rate
+        M[:, :size] = np.block([self._M + self._E @ gains @ self._x, self._E @ pushes])
+        noise = self._E @ on_u + self.step * self._x.T @ on_rate
         noise = np.pad(noise, [(0, 0), (0, columns), (0, 0)])
-        sample = np.array([M, noise @ noise.mT / self._averaged])
+        sample = np.array([M, noise @ noise.mT / self._averaged] if noise.any() else [M])
         cells = _repeated(sample, self.repeats).swapaxes(0, 1)
         jump = block_diag(self._jump, np.eye(columns))
-        period = _then(reduce(_then, cells), (jump, 0 * jump))
+        period = _then(reduce(_then, cells), np.array([jump, 0 * jump])[: len(sample)])
         settled = _repeated(period[:, None], np.array([2**50]))[:, 0]  # The start has died out.
-        starts = np.stack(list(accumulate(cells[:-1], _then, initial=settled)), axis=1)
-        response, covariance = _then(starts, _repeated(sample, self.repeats // 2))
-        return response[:, :n, size:], covariance[:, :n, :n]
+        starts = np.stack([*accumulate([settled, *cells[:-1]], _then)], axis=1)
+        middles = _then(starts, _repeated(sample, self.repeats // 2))
+        return middles[0, :, :n, size:], middles[1:, :, :n, :n].sum(axis=0)
 
 
-def _chain(steps: Iterable[Array], start: Array) -> Array:
-    """`start`, multiplied from the left by each of the `steps` in turn."""
-    return reduce(lambda product, step: step @ product, steps, start)
-
-
-def _then(first: Any, second: Any) -> Array:
-    """Two steps as one. A step is the pair of its matrix and the covariance that it adds."""
-    (M1, added1), (M2, added2) = first, second
-    return np.array([M2 @ M1, M2 @ added1 @ M2.mT + added2])
+def _then(first: Array, second: Array) -> Array:
+    """Two steps as one. A step stacks its matrix and, under noise, the covariance that it adds."""
+    both = second[0] @ first
+    both[1:] = both[1:] @ second[0].mT + second[1:]
+    return both
 
 
 def _repeated(step: Array, counts: Array) -> Array:
     """Each step of a stack, taken its own number of times, by squaring."""
-    identity = np.multiply.outer([[1], [0]], np.eye(step.shape[-1]))
+    identity = np.multiply.outer(np.eye(len(step), 1), np.eye(step.shape[-1]))
     total = np.where(counts[:, None, None] % 2, step, identity)
     if (more := counts > 1).any():
         rest = _repeated(_then(step[:, more], step[:, more]), counts[more] // 2)
@@ -135,17 +122,13 @@ def _repeated(step: Array, counts: Array) -> Array:
 
 
 class Prediction(NamedTuple):
-    """What to expect at one `slope`: the late `distance`, and the switching term's size.
-
-    That term has a `peak` without noise, and a `jitter`, the mean size of its noise.
-    `push` is the disturbance within the bound that does the most harm.
-    """
+    """What to expect at one slope."""
 
     slope: float
     distance: float
-    peak: float
-    jitter: float
-    push: Array
+    peak: float  # of the switching term, without noise
+    jitter: float  # the mean size of that term's noise
+    push: Array  # the disturbance within the bound that does the most harm
 
 
 @dataclass
@@ -171,9 +154,8 @@ class Task:
         self.latency = self.dead_time + lag
         if self.latency > SLOWEST * loop.period:
             raise DesignError(
-                f"The input is {self.latency:.3g} late on an orbit of period {loop.period:.3g}, "
-                "and no Gamma or gain makes up for that. Sample faster, or shorten the delay and "
-                "the lag."
+                f"The input is {self.latency:.3g} late on an orbit of period {loop.period:.3g}: no "
+                "Gamma or gain makes up for that. Sample faster, or shorten the delay and the lag."
             )
         scale = chart.input_scale if self.bound.ndim else chart.input_scale.min()
         self.size = np.linalg.norm(self.bound / scale)
@@ -181,8 +163,9 @@ class Task:
         n, m = loop.B.shape
         memory = m * (self.kind in WITH_MEMORY)
         jump = block_diag(np.eye(n) if loop.jump is None else loop.jump, np.eye(memory))
-        self.grid = np.linspace(0, loop.period, EVEN_CELLS + 1)
-        cells = np.union1d(self.grid, loop.A.grid(CELLS_A_PIECE))
+        # A and B count as constant over a cell. The pieces of A crowd where a thin orbit turns.
+        self.grid = np.linspace(0, loop.period, 301)
+        cells = np.union1d(self.grid, loop.A.grid(8))
         self.loop = SampledLoop(self._system, jump, cells, self.timing)
 
         # These rows pick x⊥ and w from the state. The others are products with them.
@@ -246,14 +229,14 @@ class Task:
             return np.maximum(held, swinging) + stale
 
         scatter = np.sqrt((self.offset @ covariance * self.offset).sum(axis=(1, 2)).clip(0))
-        distance = (peaks(self.offset) + PEAK * scatter).max()
+        distance = (peaks(self.offset) + 2 * scatter).max()  # the noise's peak, found by trial
         noise = np.average(np.linalg.norm(self.S_noise, axis=(1, 2)), weights=self.loop.repeats)
         return Prediction(slope, distance, peaks(switching).max(), slope * noise, push)
 
     @cached_property
     def nominal_distance(self) -> float:
         """The distance that the nominal feedback leaves alone."""
-        nominal = replace(self, kind="nominal")
+        nominal = self if self.kind in ("smc", "lrc") else replace(self, kind="nominal")
         if nominal.growth(0.0) < 0:
             return float(nominal.predict(0.0).distance)
         if self.kind == "pure_smc" or not self.synthesis.linearization.stable:
@@ -288,7 +271,7 @@ class Task:
         return best
 
     def _slopes(self) -> Array:
-        """The slopes to try, from the steepest under which the input does not ring.
+        """The slopes to try: four decades, from the steepest under which the input does not ring.
 
         Over a few samples ``σ`` is an integrator under the feedback ``-slope S B``. That is stable
         up to the `limit` at which the delay and the lag together turn the phase by a right angle.
@@ -300,4 +283,4 @@ class Task:
         limit = min(phase / self.dead_time * np.hypot(1, phase * ratio), 2 / sample_time)
         B = self._system(self.loop.times)[..., -len(self.w) :]
         strength = np.abs(np.linalg.eigvals(self.S @ B)).max()
-        return LADDER * min(limit / GAIN_MARGIN, 1 / self.latency) / strength
+        return 0.9 ** np.arange(88) * min(limit / GAIN_MARGIN, 1 / self.latency) / strength
