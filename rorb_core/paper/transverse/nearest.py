@@ -8,8 +8,7 @@ Nothing is kept between calls, and no branch of a thin orbit can be mistaken for
 The search reads one flat array, entry by entry, so the same code runs on a pointer under Numba.
 """
 
-from functools import cached_property
-from math import floor, inf
+from math import floor, inf, prod
 from typing import Any
 
 import numpy as np
@@ -22,9 +21,10 @@ MOST_STEPS = 40  # Enough for bisection alone to reach 1e-12 of a piece.
 LAST_STEP = 1e-4  # Of half a piece. The next would be under its square; on the orbit, its cube.
 SEAM = 1e-12  # Of the period. A time this near the end is round-off from the start.
 
-# The first entries of the flat array: five numbers, and then the places at which arrays start.
-STATES, PIECES, ORDER, WEIGHT_ORDER, REPEATS = range(5)
-TURNS, BREAKS, CURVE, WEIGHT, POINTS, COVECTORS, DRIFTS = range(5, 12)
+# The first entries of the flat array. Each is a number, or the index at which an array starts. A
+# table, such as `ORBIT` or `WEIGHT`, takes the five of the first line, from its own entry on.
+PIECES, ORDER, SIZE, BREAKS, COEFFICIENTS = range(5)
+ORBIT, STATES, WEIGHT, REPEATS, TURNS, POINTS, COVECTORS, DRIFTS = 0, SIZE, 5, *range(10, 15)
 
 
 class Arc:
@@ -42,22 +42,18 @@ class Arc:
         self.points = curve(breaks)  # where the orbit repeats, the last is the first again
         self.covectors = np.einsum("kij,kj->ki", self.weight(breaks), curve.derivative()(breaks))
         self.drifts = self.weight.derivative()(breaks) / 2 if varies else np.empty(0)
-
-    @property
-    def fields(self) -> list[Any]:
-        """What `pack` takes, in the order of the indices above."""
-        curve, weight = self.curve.coefficients, self.weight.coefficients
-        sizes = [len(self.turns), *curve.shape[:2], weight.shape[1], self.curve.repeats]
-        at_breaks = [self.points, self.covectors, self.drifts]
-        return [*sizes, self.turns, self.curve.breaks, curve, weight, *at_breaks]
+        self.fields = [*layout(curve), *layout(weight), curve.repeats, turns]
+        self.fields += [self.points, self.covectors, self.drifts]
+        self._flat = pack(self.fields)
 
     def time(self, x: Array) -> float:
         """The time at which the orbit is nearest to `x`."""
         return specialized(nearest)(self._flat, np.asarray(x, float), np.empty(3 * len(x)))
 
-    @cached_property
-    def _flat(self) -> Array:
-        return pack(self.fields)
+
+def layout(table: Table) -> list[Any]:
+    """The five fields that stand for a table in the flat array."""
+    return [*table.coefficients.shape[:2], prod(table.shape), table.breaks, table.coefficients]
 
 
 def pack(fields: list[Any]) -> Array:
@@ -73,7 +69,7 @@ def nearest(arc: Any, x: Any, work: Any) -> float:
     """The time at which the packed `arc` is nearest to `x`. `work` has room for three states."""
     n, pieces, breaks = int(arc[STATES]), int(arc[PIECES]), int(arc[BREAKS])
     turns, points, covectors = int(arc[TURNS]), int(arc[POINTS]), int(arc[COVECTORS])
-    drifts, varies, is_open = int(arc[DRIFTS]), arc[WEIGHT_ORDER] > 1, not arc[REPEATS]
+    drifts, varies, is_open = int(arc[DRIFTS]), arc[WEIGHT + ORDER] > 1, not arc[REPEATS]
     least, t, before = inf, arc[breaks], 0.0
     for k in range(pieces + 1):
         slope = 0.0  # of the distance along the orbit, at break k
@@ -135,19 +131,18 @@ def _cost(arc: Any, x: Any, piece: int, z: float, work: Any) -> tuple[float, flo
 
     The third is that for a state on the orbit, which is enough to hasten Newton's method.
     """
-    n, order, weight_order = int(arc[STATES]), int(arc[ORDER]), int(arc[WEIGHT_ORDER])
-    turns, curve = int(arc[TURNS]), int(arc[CURVE]) + piece * order * n
+    n, turns, orbit = int(arc[STATES]), int(arc[TURNS]), on_piece(arc, ORBIT, piece, z)
     for i in range(n):
-        point, v, a = polynomial(arc, curve + i, order, n, z)
+        point, v, a = polynomial(arc, orbit, i)
         work[i], work[n + i], work[2 * n + i] = short_way(x[i] - point, arc[turns + i]), v, a
-    weight = int(arc[WEIGHT]) + (piece * weight_order * n * n if weight_order > 1 else 0)
+    constant, varies = int(arc[WEIGHT + COEFFICIENTS]), arc[WEIGHT + ORDER] > 1
     cost = slope = curvature = third = 0.0
     for i in range(n):
         e, v, a = work[i], work[n + i], work[2 * n + i]
         for j in range(n):
-            w = arc[weight + i * n + j]
-            if weight_order > 1:
-                w, dw, ddw = polynomial(arc, weight + i * n + j, weight_order, n * n, z)
+            w = arc[constant + i * n + j]
+            if varies:
+                w, dw, ddw = polynomial(arc, on_piece(arc, WEIGHT, piece, z), i * n + j)
                 slope += dw * e * work[j] / 2
                 curvature += (ddw * e / 2 - 2 * dw * v) * work[j]
             if w:
@@ -158,11 +153,19 @@ def _cost(arc: Any, x: Any, piece: int, z: float, work: Any) -> tuple[float, flo
 
 
 @compilable
-def polynomial(arc: Any, first: int, order: int, stride: int, z: float) -> tuple[float, ...]:
-    """A polynomial and its two derivatives at `z`. Its coefficients lie `stride` apart."""
+def on_piece(arc: Any, table: int, piece: int, z: float) -> tuple[int, int, int, float]:
+    """A place in a `table`: where its piece's coefficients start, their order and size, and `z`."""
+    order, size = int(arc[table + ORDER]), int(arc[table + SIZE])
+    return int(arc[table + COEFFICIENTS]) + piece * order * size, order, size, z
+
+
+@compilable
+def polynomial(arc: Any, place: Any, entry: int) -> tuple[float, float, float]:
+    """One `entry` of a table at a `place` from `on_piece`, and its two derivatives in ``z``."""
+    first, order, size, z = place
     value = slope = bend = 0.0
     for k in range(order - 1, -1, -1):
         bend = bend * z + slope
         slope = slope * z + value
-        value = value * z + arc[first + k * stride]
+        value = value * z + arc[first + k * size + entry]
     return value, slope, 2 * bend

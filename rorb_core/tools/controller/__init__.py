@@ -5,6 +5,7 @@ writes them into the C template ``kernel.c``.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from math import isfinite
@@ -22,20 +23,15 @@ from ...paper.mechanics import ConstraintCoordinates
 from ...paper.transverse.chart import nearest_point, weight_table
 from ...paper.transverse.synthesis import KINDS, Synthesis
 from . import export, files, kernel
-from .kernel import Law
 
-TOLERANCE = 1e-10  # That of the design's own tables.
-FIRST_ORDER_TOLERANCE = 1e-8  # The caller's functions are differentiated numerically.
-IDLE = 0.1  # Of an input's usual size. A smaller nominal input, as round-off is, counts as that.
-
+# The kinds that only `simulate` can run, and the controller whose tables each one reads.
 WITH_MEMORY = {"super_twisting": "smc", "integral": "nominal"}
-"""The kinds that only `simulate` can run, and the controller whose tables each one reads."""
 
 # A sweep over gains makes many controllers on the same tables. They go when their design does.
 _TABULATED: WeakKeyDictionary[Synthesis, dict[str, "Controller"]] = WeakKeyDictionary()
 
 
-class Controller(Law):
+class Controller(kernel.Law):
     """The function ``x ↦ k(x) - gain σ / max(‖σ‖, boundary_layer)``, where ``k`` is nominal.
 
     ``design.controller`` makes one, and :func:`rorb_core.load` reads one from a file.
@@ -71,7 +67,7 @@ class Controller(Law):
 
         Where it is stored only to `first_order`, a warning and the file both say so.
         """
-        files.write_whole(files.as_path(path), files.to_json(self._stored()))
+        files.write_whole(path, files.to_json(self._stored()))
 
     def export_c(
         self,
@@ -103,7 +99,6 @@ class Controller(Law):
             The file's name is no C name, or the boundary layer is too thin for ``float``. The
             message gives a layer that would do.
         """
-        path = files.as_path(path)
         name = export.function_name(path)
         files.write_whole(path, export.to_c(self._stored(), name, precision, limits, state_names))
 
@@ -138,7 +133,7 @@ class Controller(Law):
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}  # no machine code
 
-    def _stored(self) -> Law:
+    def _stored(self) -> kernel.Law:
         """The controller in tables alone."""
         if not (self.source and self.first_order):
             return self
@@ -146,12 +141,9 @@ class Controller(Law):
         rows = _rows(self.source, self.kind, first_order=True)
         return replace(self, rows=rows, domain=_domain(self), constraint=None)
 
-    def __repr__(self) -> str:
-        note = ", to first order" * (self.first_order and not self.source)
-        return f"Controller(gain={self.gain:g}, boundary_layer={self.boundary_layer:g}{note})"
-
     def _rows(self) -> dict[str, Any]:
-        return {"kind": self.kind, "gain": self.gain, "boundary_layer": self.boundary_layer}
+        note = {"stored": "to first order"} if self.first_order and not self.source else {}
+        return {"kind": self.kind, "gain": self.gain, "boundary_layer": self.boundary_layer, **note}
 
 
 def controller(
@@ -220,9 +212,8 @@ def checked_gain(kind: str, gain: Any) -> float:
     """The gain of a law of this kind. A switching law must be given one, if only zero."""
     if gain is None and kind not in ("nominal", "lqr"):
         raise InputError(
-            f'"{kind}" needs a gain above the disturbance: without one it has no switching term. '
-            f'Take the gain and the boundary_layer from design.tune("{kind}", ...), or ask for '
-            '"nominal".'
+            f'"{kind}" needs a gain above the disturbance, or it has no switching term. Take the '
+            f'gain and the boundary_layer from design.tune("{kind}", ...), or ask for "nominal".'
         )
     return 0.0 if gain is None else positive(gain, "gain", or_zero=True)
 
@@ -230,20 +221,18 @@ def checked_gain(kind: str, gain: Any) -> float:
 def _tabulate(source: Synthesis, kind: str) -> Controller:
     """A controller of this kind, as yet with no gain and no `source`."""
     chart, orbit, n = source.chart, source.chart.orbit, source.chart.system.n
-    arc, projection, coordinates = chart.projection, None, chart.coordinates
+    arc, projection, coordinates, constraint = chart.projection, None, chart.coordinates, None
     if isinstance(arc, Function):
         projection = arc
         arc = nearest_point(orbit, weight_table(None, orbit, orbit.scale))
     own = projection, coordinates, None if kind == "pure_smc" else source.feedback
-    rows, domain = _rows(source, kind), np.outer([-1, 1], np.full(n, np.inf))
-    tables = arc, rows, chart.state_scale, chart.input_scale, domain
-    law = partial(Controller, kind, 0.0, 0.0, orbit.period, any(own), *tables)
+    first_order, domain = any(own), np.outer([-1, 1], np.full(n, np.inf))
     if coordinates and isinstance(coordinates.raw, ConstraintCoordinates) and own.count(None) == 2:
-        constraint = coordinates.raw.constraint_table  # The kernel can compute these by itself.
+        own, constraint = Controller.own, coordinates.raw.constraint_table  # The kernel has these.
         if not constraint.repeats:
             domain[:, n // 2 - 1] = constraint.breaks[[0, -1]]
-        return law(constraint=constraint)
-    return law(own=own)
+    tables = arc, _rows(source, kind), chart.state_scale, chart.input_scale, domain, constraint
+    return Controller(kind, 0.0, 0.0, orbit.period, first_order, *tables, own)
 
 
 def _rows(source: Synthesis, kind: str, first_order: bool = False) -> Table:
@@ -254,11 +243,9 @@ def _rows(source: Synthesis, kind: str, first_order: bool = False) -> Table:
     projection ``p`` then reads the nominal input at another time than the nearest point's, which
     adds ``u*' Dp`` to the gain.
     """
-    chart, S = source.chart, source.switching(kind)
+    chart, S, nominal = source.chart, source.switching(kind), source.chart.nominal_input
     system, orbit, K = chart.system, chart.orbit, None if kind == "pure_smc" else source.K
     folded = first_order or chart.coordinates is None
-    shifted = first_order and isinstance(chart.projection, Function)
-    least, nominal = IDLE * chart.input_sizes, chart.nominal_input
 
     def rows(times: Array) -> Array:
         zeros = np.zeros((len(times), system.m, system.n - 1))
@@ -267,20 +254,20 @@ def _rows(source: Synthesis, kind: str, first_order: bool = False) -> Table:
         if folded:
             N = chart.N(times)
             gain, switching = gain @ N, switching @ N
-        if shifted:
+        if first_order and isinstance(chart.projection, Function):
             basis = np.concatenate([chart.H(times), chart.velocity(times)[..., None]], axis=2)
             gain += nominal.derivative()(times)[..., None] * np.linalg.inv(basis)[:, -1:]
         return np.concatenate([nominal(times)[..., None], gain, switching], axis=2)
 
-    parts = [nominal, K, S, chart.N if folded else None]
-    breaks = merged(*(part.breaks for part in parts if part is not None))
-    # Each entry is fitted against the largest term in its sum.
+    breaks = merged(*(part.breaks for part in (nominal, K, S, folded and chart.N) if part))
+    # Each entry is fitted against the largest term in its sum. A nominal input that is only
+    # round-off counts as a tenth of the input's usual size.
     sizes = orbit.scale if folded else np.ones(system.n - 1)
     inputs, *blocks = np.split(np.abs(rows(breaks[:-1])).max(axis=0), [1, 1 + len(sizes)], axis=1)
     blocks = [(block * sizes).max(axis=1, keepdims=True) / sizes for block in blocks]
-    floor = np.hstack([np.maximum(inputs, least[:, None]), *blocks])
-    tolerance, floor = FIRST_ORDER_TOLERANCE if first_order else TOLERANCE, floor + (floor == 0)
-    return chart.tabulate(rows, breaks, tolerance, floor, "The controller's gain")
+    floor = np.hstack([np.maximum(inputs, 0.1 * chart.input_sizes[:, None]), *blocks])
+    tolerance = 1e-8 if first_order else 1e-10  # The first order is found by differences.
+    return chart.tabulate(rows, breaks, tolerance, floor + (floor == 0), "The controller's gain")
 
 
 def _domain(controller: Controller) -> Array:
@@ -294,12 +281,9 @@ def _domain(controller: Controller) -> Array:
 
     def refuses(i: int, value: float) -> bool:
         for x in points:
-            try:
-                with np.errstate(all="ignore"):
-                    controller(np.where(np.arange(len(x)) == i, value, x))
+            with suppress(ValueError, ArithmeticError), np.errstate(all="ignore"):
+                controller(np.where(np.arange(len(x)) == i, value, x))
                 return False
-            except (ValueError, ArithmeticError):
-                continue
         return True
 
     ends = np.array([arc.points.min(axis=0), arc.points.max(axis=0)])

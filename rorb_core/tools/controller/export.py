@@ -2,8 +2,8 @@
 
 import re
 import textwrap
+from bisect import bisect_left
 from dataclasses import replace
-from importlib.resources import files
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -15,25 +15,14 @@ from ..._base import Array, InputError
 from ..._table import Table
 from ...paper.transverse import nearest
 from ...paper.transverse.chart import gentle_pieces
-from . import kernel
-from .files import EXACT, FIRST_ORDER
-from .kernel import Law
+from .files import EXACT, FIRST_ORDER, KINDS, as_path
+from .kernel import WORK, Law, command
 
-CHECKS = 12  # The number of states that the file stores to check itself by.
 AGREEMENT = {"double": 1e-6, "single": 1e-3}  # With Python, as a share of the largest input.
 NEAR = 0.01  # Of each state's range: the offset at which the feedback counts as an input's size.
 ROUNDING = 2.0**-24  # The relative error of rounding to a float.
 ROUNDING_SHARE = 0.8  # Of the agreement, rounding may take this much. Shorter tables get the rest.
 TABLE_ERROR = 1e-4  # Of each entry's size: half of that rest.
-MOST_SLACK = 30.0  # An orbit that is fitted more loosely has a poor tangent (found by trial).
-ORBIT_ORDER, LAW_ORDER = 6, 10  # In single precision these took the fewest bytes, by trial.
-
-_LAWS = {
-    "nominal": "the nominal feedback",
-    "smc": "the sliding-mode controller (SMC)",
-    "lrc": "the Lyapunov redesign controller (LRC)",
-    "pure_smc": "the pure sliding-mode controller, with no nominal feedback,",
-}
 
 # The keywords of C and C++, what math.h declares, and what a program would lose to the function.
 _TAKEN = r"""
@@ -56,20 +45,16 @@ strn?(cat|cmp|cpy|dup|len) str(r?chr|c?spn|ftime|pbrk|str|to[dflk]) feupdateenv
 fe(clear|hold|raise|test)except fe[gs]et(env|exceptflag|round)"""
 
 
-def function_name(path: Path) -> str:
+def function_name(path: Any) -> str:
     """The stem of `path`, if that is a C file whose stem is free to name a function."""
-    name = path.stem
-    if path.suffix != ".c" or not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
+    file, taken = as_path(path), "|".join(_TAKEN.split())
+    if not re.fullmatch(r"(?a)[A-Za-z_]\w*\.c", file.name) or re.fullmatch(taken, file.stem):
         raise InputError(
-            f"The file's name gives the C function its name, and {path.name!r} gives none. Use "
-            "ASCII letters, digits and underscores, start with a letter and end in .c: 'swing.c'."
+            f"The file's name gives the C function its name, and {file.name!r} gives no free one. "
+            "Use ASCII letters, digits and underscores, start with a letter, end in .c, and avoid "
+            "the names that C, C++, their library and rorb keep for themselves: 'swing.c' will do."
         )
-    if re.fullmatch("|".join(_TAKEN.split()), name):
-        raise InputError(
-            f"{name!r} is a name that C, C++, their library or the exported code keeps for itself. "
-            f"Choose another, such as 'my_{name.strip('_')}_law.c'."
-        )
-    return name
+    return file.stem
 
 
 def to_c(law: Law, name: str, precision: str, limits: Any, state_names: Any) -> str:
@@ -77,6 +62,8 @@ def to_c(law: Law, name: str, precision: str, limits: Any, state_names: Any) -> 
     single = choice(precision, AGREEMENT, "precision") == "single"
     real, dtype = ("float", np.float32) if single else ("double", np.float64)
     bounds = np.array(read_limits(limits, len(law.input_scale)))
+    # A saved controller's kind is only a label, so its S decides whether it switches.
+    law = law if _magnitudes(law)[2].any() else replace(law, gain=0.0)
     short = _shortened(law, _slack(law, bounds)) if single else law
     arrays = _tables(short, bounds, dtype) | _checks(law, bounds, dtype, AGREEMENT[precision])
     if max(np.abs(array).max(initial=0) for array in arrays.values()) > np.finfo(dtype).max:
@@ -85,7 +72,7 @@ def to_c(law: Law, name: str, precision: str, limits: Any, state_names: Any) -> 
     numbers = {
         "STATES": len(law.state_scale),
         "INPUTS": len(law.input_scale),
-        "SWITCHES": int(_switches(law)),
+        "SWITCHES": int(law.gain > 0),
         "REPEATS": int(law.arc.curve.repeats),
         "ORBIT_PIECES": len(arrays["orbit"]),
         "LAW_PIECES": len(arrays["law"]),
@@ -96,11 +83,13 @@ def to_c(law: Law, name: str, precision: str, limits: Any, state_names: Any) -> 
         "LAST_STEP": dtype(nearest.LAST_STEP),
         "NARROWEST": dtype(max(nearest.SEAM, 100 * np.finfo(dtype).eps)),
     }
-    defines = "\n".join(f"#define RORB_{key} {_literal(value)}" for key, value in numbers.items())
-    tables = "\n\n".join([defines, *(_array(key, array, real) for key, array in arrays.items())])
-    template = Template(files(__package__).joinpath("kernel.c").read_text("ascii"))
-    head = {"about": _about(law, name), "signals": _signals(law, bounds, state_names)}
-    size = sum(array.nbytes for array in arrays.values())
+    tables = "\n".join(f"#define RORB_{key} {_literal(value)}" for key, value in numbers.items())
+    for key, array in arrays.items():
+        shape = "".join(f"[{length}]" for length in array.shape)
+        body = "\n    ".join(textwrap.wrap(_literal(array)[1:-1], 96, break_on_hyphens=False))
+        tables += f"\n\nstatic const {real} rorb_{key}{shape} = {{\n    {body}\n}};"
+    template = Template(Path(__file__).with_name("kernel.c").read_text("ascii"))
+    head, size = _head(law, name, bounds, state_names), sum(one.nbytes for one in arrays.values())
     return template.substitute(head, size=size, name=name, real=real, f="f" * single, tables=tables)
 
 
@@ -124,21 +113,21 @@ def _tables(law: Law, limits: Array, dtype: Any) -> dict[str, Array]:
         "covectors": arc.covectors,
         "drifts": arc.drifts,
         "law_breaks": law.rows.breaks,
-        "law": law.rows.coefficients[..., : 1 + n + n * _switches(law)],
-        "gains": law.gain * law.input_scale if _switches(law) else np.empty(0),
+        "law": law.rows.coefficients[..., : 1 + 2 * n if law.gain else 1 + n],
+        "gains": law.gain * law.input_scale if law.gain else np.empty(0),
         "limits": np.where(outside, np.nextafter(rounded, rounded[::-1]), rounded),
     }
 
 
 def _checks(law: Law, limits: Array, dtype: Any, agreement: float) -> dict[str, Array]:
-    """States all along the orbit, from inside the boundary layer to well outside, with inputs."""
+    """A dozen states along the orbit, from inside the layer to well outside, with their inputs."""
     orbit, (n,), m = law.arc.curve, law.arc.curve.shape, len(law.input_scale)
-    points = orbit(np.linspace(orbit.breaks[0], orbit.breaks[-1], 2 * CHECKS + 1)[1::2])
-    spread = np.geomspace(1e-5, 3e-2, CHECKS)[:, None] * np.ptp(points, axis=0)
+    points = orbit(np.linspace(orbit.breaks[0], orbit.breaks[-1], 25)[1::2])
+    spread = np.geomspace(1e-5, 3e-2, len(points))[:, None] * np.ptp(points, axis=0)
     states = np.random.default_rng(0).normal(points, spread).astype(dtype)
-    results = np.zeros((CHECKS, 2 * m + kernel.WORK * n))
+    results = np.zeros((len(states), 2 * m + WORK * n))
     for x, out in zip(states.tolist(), results, strict=True):
-        kernel.command(law.tables.data, x, out.data)
+        command(law.tables.data, x, out.data)
     defined = np.isfinite(results).all(axis=1)
     return {
         "check_states": states[defined],
@@ -147,13 +136,12 @@ def _checks(law: Law, limits: Array, dtype: Any, agreement: float) -> dict[str, 
     }
 
 
-def _switches(law: Law) -> bool:
-    """Whether there is a switching term. A file's kind is only a label, so the tables decide."""
-    S = law.rows.coefficients[..., 1 + len(law.state_scale) :]
-    return bool(law.gain and S.any())
-
-
 # What single precision can resolve, and the tables that it needs
+
+
+def _magnitudes(law: Law) -> list[Array]:
+    """``|u*|``, ``|K|`` and ``|S|`` at eight times in each piece, which are axis 0."""
+    return np.dsplit(np.abs(law.rows(law.rows.grid(8))), [1, 1 + len(law.state_scale)])
 
 
 def _largest_inputs(law: Law, limits: Array, share: float) -> Array:
@@ -162,33 +150,29 @@ def _largest_inputs(law: Law, limits: Array, share: float) -> Array:
     That is the nominal input with the switching term or, if that is larger, the feedback at this
     `share` of each state's range.
     """
-    n = len(law.state_scale)
-    rows, near = np.abs(law.rows(law.rows.grid(8))), share * np.ptp(law.arc.points, axis=0)
-    sizes = rows[..., 0] + law.gain * law.input_scale * _switches(law)
-    sizes = np.maximum(sizes, np.linalg.norm(rows[..., 1 : 1 + n] * near, axis=2)).max(axis=0)
+    nominal, K, _ = _magnitudes(law)
+    feedback = np.linalg.norm(K * share * np.ptp(law.arc.points, axis=0), axis=2)
+    sizes = np.maximum(nominal[..., 0] + law.gain * law.input_scale, feedback).max(axis=0)
     sizes = np.minimum(sizes, np.abs(limits).max(axis=0))
     return np.minimum(sizes.max(), (sizes / law.input_scale).max() * law.input_scale)
 
 
 def _slack(law: Law, limits: Array) -> float:
     """How many times the rounding to ``float`` fits into what is agreed. Under 1 is refused."""
-    n, times = len(law.state_scale), law.rows.grid(8)
-    rows, states = np.abs(law.rows(times)), law.arc.curve(times)
+    (_, K, S), states = _magnitudes(law), law.arc.curve(law.rows.grid(8))
     # The state is rounded once. The orbit's point, counted from the centre, is fitted and rounded.
     binade = 2.0 ** (np.frexp((1 + NEAR) * states + 1e-300)[1] - 1)
-    blur = ROUNDING * (binade + np.ptp(states, axis=0))
-    terms = rows[..., 1 : 1 + n] * blur[:, None]
-    near, sliding = (
-        ROUNDING_SHARE * AGREEMENT["single"] * _largest_inputs(law, limits, share)
-        for share in (NEAR, NEAR / 10)  # the layer matters nearer the orbit than the feedback does
-    )
-    spare = near - terms.sum(axis=2).max(axis=0)
+    blur = ROUNDING * (binade + np.ptp(states, axis=0))[:, None]
+    allowed = ROUNDING_SHARE * AGREEMENT["single"]
+    # The layer matters nearer the orbit than the feedback does.
+    near, sliding = (allowed * _largest_inputs(law, limits, share) for share in (NEAR, NEAR / 10))
+    spare = near - np.vecdot(K, blur).max(axis=0)
     if (spare < 0).any():
         raise InputError(
-            f"A float cannot resolve x[{terms.max(axis=(0, 1)).argmax()}] as finely as the "
+            f"A float cannot resolve x[{(K * blur).max(axis=(0, 1)).argmax()}] as finely as the "
             'feedback needs. Put the origin of that state near the orbit, or use "double".'
         )
-    sigma = np.linalg.norm((rows[..., 1 + n :] * blur[:, None]).sum(axis=2), axis=1).max()
+    sigma = np.linalg.norm(np.vecdot(S, blur), axis=1).max()
     least = (sigma * law.gain * law.input_scale / np.minimum(spare, sliding).clip(1e-300)).max()
     if law.boundary_layer < least:
         digit = 10 ** np.floor(np.log10(least) - 1)
@@ -197,35 +181,31 @@ def _slack(law: Law, limits: Array) -> float:
             f'boundary_layer={np.ceil(least / digit) * digit:.2g} or more, or precision="double".'
         )
     used = (1 - spare / near.clip(1e-300)).max() + least / (law.boundary_layer or 1)
-    return float(1 / np.clip(used, 1 / MOST_SLACK, 1))
+    return 1 / np.clip(used, 1 / 30, 1)  # A looser orbit has a poor tangent (found by trial).
 
 
 def _shortened(law: Law, slack: float) -> Law:
     """The same law in as few coefficients as single precision can tell from it."""
-    arc, n = law.arc, len(law.state_scale)
-    ranges = np.ptp(arc.points, axis=0)
+    arc, scale, ranges = law.arc, law.state_scale, np.ptp(law.arc.points, axis=0)
     # A state or an entry that is zero but for round-off counts as a thousandth of the others.
-    common = (ranges / law.state_scale).max() * law.state_scale
+    common = (ranges / scale).max() * scale
     ranges = np.maximum(ranges, 1e-3 * common)
-    sizes = np.abs(law.rows(law.rows.grid(8))).max(axis=0)
-    for block in sizes[:, 1 : 1 + n], sizes[:, 1 + n :]:
-        terms = (block * law.state_scale).max(axis=1, keepdims=True)
-        block[:] = np.maximum(block, 1e-3 * terms / law.state_scale)
-    feedback = NEAR * sizes[:, 1 : 1 + n] @ ranges
-    tolerance = TABLE_ERROR * np.column_stack([sizes[:, 0] + feedback, sizes[:, 1:]])
-    if _switches(law):  # The layer magnifies an error of S, for a state that slides far off.
-        far = 2 * NEAR * np.maximum(ranges, 0.1 * common)
-        budget = (1 - ROUNDING_SHARE) * AGREEMENT["single"] * law.boundary_layer / (n * far)
-        S = sizes[:, 1 + n :]
-        tolerance[:, 1 + n :] = np.clip(budget, 2 * ROUNDING * S, TABLE_ERROR * S)
-    rows = _fewest_pieces(law.rows, LAW_ORDER, tolerance)
+    nominal, K, S = (block.max(axis=0) for block in _magnitudes(law))
+    K, S = (np.maximum(M, 1e-3 * (M * scale).max(axis=1, keepdims=True) / scale) for M in (K, S))
+    # The layer magnifies an error of S, for a state that slides far off.
+    far, layer = 2 * NEAR * np.maximum(ranges, 0.1 * common), law.boundary_layer
+    budget = (1 - ROUNDING_SHARE) * AGREEMENT["single"] * layer / (len(far) * far)
+    on_S = np.clip(budget if law.gain else np.inf, 2 * ROUNDING * S, TABLE_ERROR * S)
+    on_u = TABLE_ERROR * (nominal + NEAR * K @ ranges[:, None])
+    # Pieces of ten coefficients here, and of six for the orbit, took the fewest bytes in trials.
+    rows = _fewest_pieces(law.rows, 10, np.hstack([on_u, TABLE_ERROR * K, on_S]))
 
     def is_gentle(piece: Table) -> Any:
         """Whether the search can rely on this piece, and it spans little of a varying weight."""
         halved = gentle_pieces(piece, _refit(arc.weight, 2, piece.breaks), arc.turns > 0)
         return len(halved) == 2 and np.ptp(arc.weight.breaks.searchsorted(piece.breaks)) <= 1
 
-    curve = _fewest_pieces(arc.curve, ORBIT_ORDER, slack * ROUNDING * ranges / 2, is_gentle)
+    curve = _fewest_pieces(arc.curve, 6, slack * ROUNDING * ranges / 2, is_gentle)
     order = arc.weight.coefficients.shape[1]
     weight = _refit(arc.weight, order, curve.breaks) if order > 1 else arc.weight
     return replace(law, arc=nearest.Arc(curve, weight, arc.turns), rows=rows)
@@ -241,54 +221,41 @@ def _fewest_pieces(table: Table, order: int, tolerance: Array, suits: Any = bool
     """`table` within `tolerance`, as the longest polynomials of this `order` that each `suits`."""
     ends = np.unique(np.append(table.grid(8), table.breaks[-1]).astype(np.float32)).astype(float)
 
-    def fits(first: int, last: int) -> bool:
+    def fails(last: int) -> bool:
         # The ends themselves are left out: one that was rounded may lie in the next piece.
-        times = np.linspace(ends[first], ends[last], 3 * order + 2 * (last - first))[1:-1]
-        piece = _refit(table, order, ends[[first, last]])
-        return (np.abs(piece(times) - table(times)) <= tolerance).all() and suits(piece)
+        times = np.linspace(ends[cuts[-1]], ends[last], 3 * order + 2 * (last - cuts[-1]))[1:-1]
+        piece = _refit(table, order, ends[[cuts[-1], last]])
+        return not ((np.abs(piece(times) - table(times)) <= tolerance).all() and suits(piece))
 
     cuts = [0]
     while cuts[-1] < len(ends) - 1:
-        good, bad = cuts[-1] + 1, len(ends)
-        while bad - good > 1:  # double the piece until it fails, and then bisect
-            last = min(2 * good - cuts[-1], (good + bad) // 2)
-            good, bad = (last, bad) if fits(cuts[-1], last) else (good, last)
-        cuts.append(good)
+        cuts.append(bisect_left(range(len(ends)), True, cuts[-1] + 2, key=fails) - 1)
     return _refit(table, order, ends[cuts])
 
 
 # The text
 
 
-def _about(law: Law, name: str) -> str:
-    switching = f" with gain {law.gain:g} and boundary layer {law.boundary_layer:g}"
-    text = (
-        f"{name}.c, written by rorb. It holds {_LAWS[law.kind]}{switching * _switches(law)} "
-        f"for an orbit of period {law.period:.6g}{' with one impact' * (not law.arc.curve.repeats)}"
-        f". {FIRST_ORDER if law.first_order else EXACT}"
-    )
-    return textwrap.indent(textwrap.fill(text, 77), " * ")
-
-
-def _signals(law: Law, limits: Array, state_names: Any) -> str:
-    """A line for each state and each input."""
-    names = [""] * len(law.state_scale) if state_names is None else state_names
+def _head(law: Law, name: str, limits: Array, state_names: Any) -> dict[str, str]:
+    """What the file's first comment says `about` the controller, and of its `signals`."""
+    orbit, n, lines = law.arc.curve, len(law.state_scale), []
+    names = [""] * n if state_names is None else state_names
     names = list(names) if np.iterable(names) and not isinstance(names, str) else []
-    if len(names) != len(law.state_scale):
-        raise InputError(f"state_names must list {len(law.state_scale)} names, one for each state.")
-    orbit, lines = law.arc.curve, []
+    plain = len(names) == n and all(isinstance(one, str) and one.isprintable() for one in names)
+    if not plain or re.search(r"\*/|/\*|\?\?", " ".join(names)):
+        raise InputError(f"state_names must list {n} names, each fit to stand in a C comment.")
     states = orbit(np.append(orbit.grid(16), orbit.breaks[-1] * (1 - nearest.SEAM))).T
-    for i, (name, values, domain) in enumerate(zip(names, states, law.domain.T, strict=True)):
-        if not isinstance(name, str) or not name.isprintable() or re.search(r"\*/|/\*|\?\?", name):
-            raise InputError(f"The state's name {name!r} cannot stand in a C comment. Change it.")
-        line = f"{name and f'{name}: '}from {values.min():.4g} to {values.max():.4g} on the orbit"
-        line += ", modulo 2 pi" * bool(law.arc.turns[i])
-        line += ", and must be from {:.4g} to {:.4g}".format(*domain) * bool(
-            np.isfinite(domain).any()
-        )
-        lines.append(f"x[{i}]  {line}")
+    for i, (label, x, (low, high)) in enumerate(zip(names, states, law.domain.T, strict=True)):
+        line = f"x[{i}]  {label and f'{label}: '}from {x.min():.4g} to {x.max():.4g} on the orbit"
+        bounds = f", and must be from {low:.4g} to {high:.4g}" * any(np.isfinite([low, high]))
+        lines.append(line + ", modulo 2 pi" * bool(law.arc.turns[i]) + bounds)
     lines += [f"u[{i}]  from {low:g} to {high:g}" for i, (low, high) in enumerate(limits.T)]
-    return textwrap.indent("\n".join(lines), " *   ")
+    switching = f" with gain {law.gain:g} and boundary layer {law.boundary_layer:g}"
+    about = (
+        f"{name}.c, written by rorb. It holds {KINDS[law.kind]}{switching * (law.gain > 0)} "
+        f"for an orbit of period {law.period:.6g}{' with one impact' * (not orbit.repeats)}. "
+    ) + (FIRST_ORDER if law.first_order else EXACT)
+    return {"about": "\n * ".join(textwrap.wrap(about, 77)), "signals": "\n *   ".join(lines)}
 
 
 def _literal(value: Any) -> str:
@@ -296,9 +263,3 @@ def _literal(value: Any) -> str:
     if np.ndim(value):
         return "{" + ", ".join(map(_literal, value)) + "}"
     return str(value) + "f" * isinstance(value, np.float32)
-
-
-def _array(name: str, array: Array, real: str) -> str:
-    shape = "".join(f"[{length}]" for length in array.shape)
-    lines = textwrap.wrap(_literal(array)[1:-1], 96, break_on_hyphens=False)
-    return f"static const {real} rorb_{name}{shape} = {{\n    " + "\n    ".join(lines) + "\n};"

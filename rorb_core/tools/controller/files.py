@@ -3,22 +3,25 @@
 import errno
 import json
 import os
-import shutil
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._arguments import MAX_STATES, choice, positive, real_array
-from ..._arguments import weight as checked_weight
+from ..._arguments import MAX_STATES, choice, positive, real_array, weight
 from ..._base import Array, InputError
 from ..._table import Table
 from ...paper.transverse.nearest import Arc
 from .kernel import Law
 
 FORMAT, VERSION = "rorb-controller", 1
-KINDS = ("nominal", "smc", "lrc", "pure_smc")
+KINDS = {
+    "nominal": "the nominal feedback",
+    "smc": "the sliding-mode controller (SMC)",
+    "lrc": "the Lyapunov redesign controller (LRC)",
+    "pure_smc": "the pure sliding-mode controller, with no nominal feedback,",
+}
 
 LARGEST = 32 * 2**20  # Bytes. Twenty states and six inputs take a few million.
 MOST_ITEMS = 2**22  # Numbers take about 20 bytes each, so a file of that size has under half.
@@ -71,9 +74,7 @@ def read(path: Any) -> dict[str, Any]:
         data = file.read(LARGEST + 1)
     remedy = "Load a file that controller.save wrote."
     if _too_large(data):
-        raise InputError(
-            f"{path} has over 32 MB or four million entries, as no controller has. {remedy}"
-        )
+        raise InputError(f"{path} is too large: over 32 MB, or four million entries. {remedy}")
     try:
         # From bytes, json detects the encoding and drops a byte-order mark.
         fields = json.loads(data, parse_int=float, object_pairs_hook=_without_repeats)
@@ -83,10 +84,7 @@ def read(path: Any) -> dict[str, Any]:
         raise InputError(f'{path} is no controller: its "format" is not "{FORMAT}". {remedy}')
     version = fields.get("version")
     if type(version) is float and version > VERSION:
-        raise InputError(
-            f"{path} has version {version:g} of the format, and this rorb reads version {VERSION}. "
-            "Install a newer rorb."
-        )
+        raise InputError(f"{path} has version {version:g}, not {VERSION}. Install a newer rorb.")
     try:
         return _checked(fields)
     except (KeyError, InputError) as error:
@@ -101,24 +99,23 @@ def as_path(path: Any) -> Path:
     return Path(path)
 
 
-def write_whole(path: Path, text: str) -> None:
+def write_whole(path: Any, text: str) -> None:
     """Write beside `path` and then rename, so that a failure leaves an earlier file as it was.
 
     The new file takes over the earlier one's mode, and does not replace one that is read-only.
     """
-    target = path.resolve()
+    target = as_path(path).resolve()
     try:
-        if target.exists() and not target.is_file():
-            raise OSError(errno.EEXIST, "This is no ordinary file. Name one")
-        if target.exists() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
-            raise OSError(errno.EACCES, "The file is read-only. Make it writable, or name another")
+        mode = target.stat().st_mode if target.exists() else None
+        if mode and not (target.is_file() and mode & 0o222 and os.access(target, os.W_OK)):
+            raise OSError(errno.EACCES, "This is read-only, or no ordinary file. Name another")
         with tempfile.TemporaryDirectory(prefix=".rorb-", dir=target.parent) as folder:
             with Path(folder, "draft").open("w", encoding="utf-8", newline="\n") as draft:
                 draft.write(text)
                 draft.flush()
                 os.fsync(draft.fileno())
-            if target.exists():
-                shutil.copymode(target, draft.name)
+            if mode:
+                os.chmod(draft.name, mode)
             os.replace(draft.name, target)
     except OSError as error:  # name the caller's file, and not the draft
         raise OSError(error.errno, error.strerror or str(error), str(path)) from None
@@ -139,10 +136,7 @@ def _checked(fields: dict[str, Any]) -> dict[str, Any]:
     repeats, exact = fields["repeats"], fields["exact"]
     if _numbers(fields, "version") != VERSION or {type(repeats), type(exact)} != {bool}:
         raise InputError(f'"version" must be {VERSION}, and "repeats" and "exact" true or false.')
-    law: dict[str, Any] = {
-        "kind": choice(fields["kind"], KINDS, '"kind"'),
-        "first_order": not exact,
-    }
+    law: dict[str, Any] = dict(kind=choice(fields["kind"], KINDS, '"kind"'), first_order=not exact)
     for name in "period", "gain", "boundary_layer":
         law[name] = positive(_numbers(fields, name), f'"{name}"', or_zero=name != "period")
     law["state_scale"] = _numbers(fields, "state_scale", range(2, MAX_STATES + 2))
@@ -159,12 +153,12 @@ def _checked(fields: dict[str, Any]) -> dict[str, Any]:
     if not covers or (law["rows"].breaks[[0, -1]] != ends).any():
         raise InputError('"orbit" and "law" must cover the same times, and all of the period.')
 
-    weight = _numbers(fields, "weight", (1, len(orbit.coefficients)), ORDERS, n, n)
-    breaks = orbit.breaks if weight.shape[1] > 1 else ends
-    if len(weight) != len(breaks) - 1:
+    Lambda = _numbers(fields, "weight", (1, len(orbit.coefficients)), ORDERS, n, n)
+    breaks = orbit.breaks if Lambda.shape[1] > 1 else ends
+    if len(Lambda) != len(breaks) - 1:
         raise InputError('"weight" must be one matrix, or a polynomial for each piece of "orbit".')
-    checked_weight(weight[:, 0], '"weight"', "semidefinite")  # in the middle of each piece
-    law["arc"] = arc = Arc(orbit, Table(breaks, weight), 2 * np.pi * np.isin(range(n), angles))
+    weight(Lambda[:, 0], '"weight"', "semidefinite")  # in the middle of each piece
+    law["arc"] = arc = Arc(orbit, Table(breaks, Lambda), 2 * np.pi * np.isin(range(n), angles))
     if not np.abs(arc.covectors).max(axis=1).all():
         raise InputError('"orbit" must move at every time, in a direction that "weight" sees.')
 

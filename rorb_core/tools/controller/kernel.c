@@ -1,5 +1,5 @@
 /*
-$about
+ * $about
  *
  * Its tables take $size bytes, and are constant.
  *
@@ -8,7 +8,7 @@ $about
  * not where this list says that it must be, gives NaN: test for that before you
  * send u to a motor. The order and the units are the model's:
  *
-$signals
+ *   $signals
  *
  * A C++ or Arduino program declares
  *
