@@ -12,7 +12,6 @@ from ._base import DesignError, InputError
 from .cart_pendulum.study import Study
 
 _FILES = [*(f"figure_{number}.png" for number in range(1, 10)), "claims.json"]
-_PIXELS = 2250  # The width of each figure: 300 dots an inch, at the book's width.
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -30,65 +29,51 @@ def main(argv: Sequence[str] | None = None) -> int:
         description="Write figure_1.png to figure_9.png, and the ledger as claims.json. "
         "The exit status is 1 if a claim failed.",
     )
-    command.add_argument(
-        "--out", required=True, metavar="DIR", help="the folder to write into; made if it is new"
-    )
-    arguments = parser.parse_args(argv)
-
+    command.add_argument("--out", required=True, metavar="DIR", help="a new or existing folder")
+    out = parser.parse_args(argv).out
     try:
-        out = _folder(arguments.out)
-        # All is written beside its place first, so a run that breaks leaves earlier output whole.
-        with tempfile.TemporaryDirectory(prefix=".rorb-", dir=out) as draft:
-            passed = _write(Path(draft))
-            for file in _FILES:
-                Path(draft, file).replace(out / file)
-    except (InputError, DesignError) as error:
-        print(f"rorb: {error}", file=sys.stderr)
-        return 2
-    except OSError as error:
-        cause = f"{arguments.out}: {error.strerror or error}"
-        print(f"rorb: cannot write to {cause}. Try another --out.", file=sys.stderr)
-        return 2
+        return 0 if _reproduce(out) else 1
     except KeyboardInterrupt:
         print("rorb: interrupted.", file=sys.stderr)
         return 130
-    _say(f"Wrote {_FILES[0]} to {_FILES[-2]}, and {_FILES[-1]}, in {out}")
-    return 0 if passed else 1
+    except (InputError, DesignError) as error:
+        fault = str(error)
+    except OSError as error:
+        fault = f"cannot write to {out}: {error.strerror or error}. Try another --out."
+    print(f"rorb: {fault}", file=sys.stderr)
+    return 2
 
 
-def _folder(name: str) -> Path:
-    """The folder `name`, which is made if it is new, once all files can be written into it."""
-    if not name:
-        raise InputError("--out is empty: name a folder, such as --out results.")
+def _reproduce(name: str) -> bool:
+    """Fill the folder `name`, which is made if it is new, and say whether all claims held."""
     out = Path(os.path.expanduser(name))
-    if out.exists() and not out.is_dir():
-        raise InputError(f"--out must be a folder, and {out} is a file. Name another.")
+    if not name or out.is_file():
+        raise InputError(f"--out {name!r} is {'a file' if name else 'empty'}: name a folder.")
     if taken := [file for file in _FILES if (out / file).is_dir()]:
         raise InputError(f"{out / taken[0]} is a folder. Move it away, or name another --out.")
     out.mkdir(parents=True, exist_ok=True)
-    return out
-
-
-def _write(folder: Path) -> bool:
-    """Write every file into `folder`, and say whether all claims held."""
-    _say("Designing and simulating. A first run takes longer, and so does one without Numba.")
     from . import claims, figures  # here, so that --help and a bad --out answer at once
 
-    study = Study()
-    for number, file in enumerate(_FILES[:-1], 1):
-        _say(f"[figure {number}/9] {file}")
-        figure = figures.paper_figure(number, study)
-        figure.savefig(folder / file, dpi=_PIXELS / figure.get_figwidth())
-
-    chosen, entries = claims.select(), []
-    for entry in claims.judge(chosen, study):
-        entries.append(entry)
-        _say(f"[claim {len(entries)}/{len(chosen)}] {entry.id}: {entry.verdict}")
-    ledger = claims.Ledger(entries)
-    (folder / _FILES[-1]).write_text(ledger.to_json(), "utf-8")
+    # All is written beside its place first, so a run that breaks leaves earlier output whole.
+    with tempfile.TemporaryDirectory(prefix=".rorb-", dir=out) as draft:
+        _say("Designing and simulating. A first run takes longer, and so does one without Numba.")
+        study = Study()
+        for number, file in enumerate(_FILES[:-1], 1):
+            _say(f"[figure {number}/9] {file}")
+            figure = figures.paper_figure(number, study)
+            figure.savefig(Path(draft, file), dpi=2250 / figure.get_figwidth())  # 2250 pixels wide
+        chosen, entries = claims.select(), []
+        for entry in claims.judge(chosen, study):
+            entries.append(entry)
+            _say(f"[claim {len(entries)}/{len(chosen)}] {entry.id}: {entry.verdict}")
+        ledger = claims.Ledger(entries)
+        Path(draft, _FILES[-1]).write_text(ledger.to_json(), "utf-8")
+        for file in _FILES:
+            Path(draft, file).replace(out / file)
     if ledger.failed:
         print(repr(ledger.failed), file=sys.stderr)
     _say(f"{len(ledger)} claims: {ledger.summary}")
+    _say(f"Wrote {_FILES[0]} to {_FILES[-2]}, and {_FILES[-1]}, in {out}")
     return not ledger.failed
 
 

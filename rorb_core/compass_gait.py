@@ -17,10 +17,9 @@ __all__ = ["f", "g", "g_ankle", "guess", "impact"]
 HIP_MASS, LEG_MASS = 10.0, 5.0  # kg
 LENGTH, THIGH = 1.0, 0.5  # m, from the hip to the foot and to the leg's mass
 GRAVITY = 9.81
-LEAST_STRIDE = 0.2
-"""A leg without a knee scuffs the ground as it passes the other. It lands only this far ahead."""
+LEAST_STRIDE = 0.2  # A leg without a knee scuffs the ground in passing. It lands only farther on.
+# Gains on the offset from the gait whose loop has an admissible Floquet surface, by a search.
 HIP_GAINS = (-30.0, 40.0, -30.0, 20.0)
-"""Gains on the offset from the gait whose loop has an admissible Floquet surface, by a search."""
 
 _SHIN = LENGTH - THIGH
 _SWING_INERTIA = LEG_MASS * THIGH**2

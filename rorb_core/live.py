@@ -1,42 +1,82 @@
-"""Prose that quotes the numbers which ``page.number`` names, in the book and in live notebooks.
+"""How a page's output reaches its reader: as HTML in a notebook's cell, or as words in a script.
 
-Readers keep the notebooks in ``live/``, so the calls of `prose`, `parameters` and `solution` in
-them must go on working.
+Its prose quotes the numbers that ``page.number`` names, in the book and in live notebooks. Readers
+keep those, so their calls of `prose`, `parameters` and `solution` must go on working.
 """
 
 import base64
 import html
+import io
 import re
-import uuid
+import sys
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-
-from . import _output
+from PIL.Image import Image
 
 MATHS = re.compile(r"(\$\$.+?\$\$|(?<!\\)\$.+?\$)", re.DOTALL)
 NOT_FINITE = re.compile(r"(?<![\w\\])(?:inf|nan)\b")
 QUOTE = re.compile(r"\{glue:text\}`([^`]+)`")
+_SPANS = re.compile(r"\$([^$]+)\$|`([^`]+)`|\*\*(.+?)\*\*|(?<![\w*])\*(\w[^*]*)\*")
 
 _numbers: dict[str, str] = {}
-_paragraphs: dict[str, str] = {}  # those on the screen, each under the id of its display
+_paragraphs: set[str] = set()  # Those on the screen. The text of each is the id of its display.
 _is_live = False  # Each notebook of ``live/`` calls `parameters` before it names a number.
+
+
+def shell() -> Any:
+    """The notebook's IPython shell, or None in a script or a terminal. IPython is not imported."""
+    running = sys.modules["IPython"].get_ipython() if sys.modules.get("IPython") else None
+    return running if hasattr(running, "kernel") else None
+
+
+def display(bundle: dict[str, str], **options: Any) -> None:
+    """Show `bundle`, which holds one text for each media type. A script prints the plain one."""
+    if shell():
+        sys.modules["IPython"].display.display(bundle, raw=True, **options)
+    elif not options.get("update"):
+        print(bundle["text/plain"])
+
+
+def show(markup: str, words: str) -> None:
+    """Show HTML, or the `words` that stand for it."""
+    display({"text/html": markup, "text/plain": words})
+
+
+def inline(text: str) -> str:
+    """One paragraph with Markdown's ``$maths$``, code, bold and italics, as HTML."""
+
+    def tag(match: re.Match[str]) -> str:
+        maths, code, bold, italic = match.groups()
+        if maths:
+            return rf'<span class="math">\({maths}\)</span>'
+        if code:
+            return f"<code>{code}</code>"
+        return f"<b>{_SPANS.sub(tag, bold)}</b>" if bold else f"<i>{_SPANS.sub(tag, italic)}</i>"
+
+    return _SPANS.sub(tag, html.escape(" ".join(text.split()), quote=False))
+
+
+def data_uri(picture: Image, quality: int) -> str:
+    """An address that holds the picture itself, so that showing it needs no file or server."""
+    stream = io.BytesIO()
+    picture.convert("RGB").save(stream, "webp", quality=quality, method=2)
+    return f"data:image/webp;base64,{base64.b64encode(stream.getvalue()).decode()}"
 
 
 def prose(text: str) -> None:
     """Show Markdown that quotes numbers. It is rewritten whenever ``page.number`` names one."""
-    display_id = uuid.uuid4().hex
-    _paragraphs[display_id] = text
-    _output.display(bundle(text, _numbers), display_id=display_id)
+    _paragraphs.add(text)
+    display(bundle(text, _numbers), display_id=text)
 
 
 def update(name: str, value: str) -> bool:
     """Rewrite the paragraphs that quote `name`. Returns whether prose shows the numbers."""
     _numbers[name] = value
-    for key, text in _paragraphs.items():
+    for text in _paragraphs:
         if name in QUOTE.findall(text):
-            _output.display(bundle(text, _numbers), display_id=key, update=True)
+            display(bundle(text, _numbers), display_id=text, update=True)
     return _is_live or bool(_paragraphs)
 
 
@@ -45,16 +85,16 @@ def parameters(namespace: dict[str, Any], **defaults: Any) -> None:
     global _is_live
     _is_live = True
     _numbers.clear()
-    for key, text in _paragraphs.items():
-        _output.display(bundle(text, {}), display_id=key, update=True)
+    for text in _paragraphs:
+        display(bundle(text, {}), display_id=text, update=True)
     given = {name: namespace[name] for name in defaults if name in namespace}
     if changed := {name: value for name, value in given.items() if _differ(value, defaults[name])}:
-        _output.display(bundle(f"> **Warning.** {rerun_notice(changed)}", {}))
+        display(bundle(f"> **Warning.** {rerun_notice(changed)}", {}))
 
 
 def solution() -> None:
     """Put the rest of this cell's output into a closed fold. Running a cell opens Jupyter's own."""
-    if not (shell := _output.shell()):
+    if not shell():
         return
     from IPython.utils.capture import capture_output
 
@@ -62,7 +102,7 @@ def solution() -> None:
     captured = capture.__enter__()
 
     def fold(_: Any) -> None:
-        shell.events.unregister("post_run_cell", fold)
+        shell().events.unregister("post_run_cell", fold)
         capture.__exit__(None, None, None)
         parts = [_as_html({"text/plain": captured.stdout})] if captured.stdout else []
         for output in captured.outputs:
@@ -72,9 +112,9 @@ def solution() -> None:
                 parts.append(_as_html(output.data))
         if parts:
             summary = "<summary>Solution: what the code gives</summary>"
-            _output.show(f"<details>{summary}{''.join(parts)}</details>", "Solution")
+            show(f"<details>{summary}{''.join(parts)}</details>", "Solution")
 
-    shell.events.register("post_run_cell", fold)
+    shell().events.register("post_run_cell", fold)
 
 
 def insert(text: str, values: Mapping[str, str]) -> str:

@@ -16,38 +16,32 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from . import _arguments, _output, claims, live
+from . import _arguments, claims, live
 from ._base import InputError
 from .explorers import Explorer, _static
 from .laboratory import embed
 
 __all__ = ["animate", "check", "explore", "figure", "laboratory", "number"]
 
+_folder = functools.cache(lambda: tempfile.mkdtemp(prefix="rorb-"))  # made at its first use
+
 
 def number(name: str, value: Any, format_spec: str = ".3g") -> None:
-    """Name a computed value, so that the book's prose can quote it.
+    """Give a computed `value` the `name` by which the book's prose quotes it.
 
-    Parameters
-    ----------
-    name
-        What the prose calls it.
-    value
-        A number, or some words.
-    format_spec
-        As for :func:`format`. In the prose, ``1.2e-05`` is set as a power of ten.
+    The `value` is a number or some words, and `format_spec` is as for :func:`format`. In the prose,
+    ``1.2e-05`` is set as a power of ten.
     """
     text = value if isinstance(value, str) else format(value, format_spec)
     if not live.update(name, text):
-        _output.display({"text/plain": f"{name} = {text}"}, metadata={"rorb_number": {name: text}})
+        live.display({"text/plain": f"{name} = {text}"}, metadata={"rorb_number": {name: text}})
 
 
 def figure(figure: Figure, caption: str = "", alt: str = "", number: int | None = None) -> None:
-    """Show a figure with its caption. One with a three-dimensional panel can be turned.
+    """Show a Matplotlib figure with its caption. One with a three-dimensional panel can be turned.
 
     Parameters
     ----------
-    figure
-        A Matplotlib figure.
     caption
         One paragraph, which may hold ``$maths$``, code in backticks and ``*emphasis*``.
     alt
@@ -59,8 +53,8 @@ def figure(figure: Figure, caption: str = "", alt: str = "", number: int | None 
         from matplotlib import pyplot
 
         pyplot.close(figure)
-    if _output.shell():
-        _output.show(_static.picture(figure, caption, alt, number), alt)
+    if live.shell():
+        live.show(_static.picture(figure, caption, alt, number), alt)
     else:
         figure.savefig(_new_file("figure", "png"), dpi=_static.SHARP, facecolor="white")
 
@@ -81,7 +75,7 @@ def check(*prefixes: str, study: Any = None) -> None:
     build = os.environ.get("RORB_BUILD")  # "defaults" for the book, or "rerun"
     proviso = "" if build == "defaults" else " with the default values"
     errata = "errata.html" if build else min(Path().glob("*errata.ipynb"), default="errata.html")
-    _output.show(ledger._box(str(errata), proviso), ledger._text(proviso))
+    live.show(ledger._box(str(errata), proviso), ledger._text(proviso))
     if ledger.failed:
         names = "; ".join(entry.id for entry in ledger.failed)
         raise AssertionError(f"Claims failed: {names}\n{ledger.failed!r}")
@@ -95,12 +89,10 @@ def explore(
     start: Mapping[str, Any] | None = None,
     twin: bool = True,
 ) -> None:
-    """Show an explorer.
+    """Show an explorer: one of :func:`rorb_core.explorers.catalog`, or your own.
 
     Parameters
     ----------
-    explorer
-        One of :func:`rorb_core.explorers.catalog`, or your own.
     caption
         What to try and what to see, written as for :func:`figure`.
     static
@@ -114,7 +106,7 @@ def explore(
     explorer, building = explorer._starting_at(start or {}), "RORB_BUILD" in os.environ
     if building and not twin:
         return
-    if not _output.shell() or (building if static is None else static):
+    if not live.shell() or (building if static is None else static):
         _frames("explorer", _static.twin(explorer, caption), explorer.alt)
     else:
         from .explorers import _live  # which needs ipywidgets
@@ -125,14 +117,10 @@ def explore(
 def laboratory(name: str, caption: str = "", **options: Any) -> None:
     """Show a simulation that runs in the browser, with no kernel. A script prints what it is.
 
-    Parameters
-    ----------
-    name
-        Which laboratory. Further keywords are its settings.
-    caption
-        What to try and what to see, written as for :func:`figure`.
+    The `name` says which laboratory, and further keywords are its settings. The `caption` says what
+    to try and what to see, and is written as for :func:`figure`.
     """
-    _output.show(*embed(name, caption, **options))
+    live.show(*embed(name, caption, **options))
 
 
 def animate(
@@ -147,10 +135,8 @@ def animate(
 
     Parameters
     ----------
-    figure
-        The scene.
-    update
-        ``update(t)`` moves the scene's artists to the time `t` and returns those that move.
+    figure, update
+        The scene. ``update(t)`` moves its artists to the time `t`, and returns those that move.
     times
         The evenly spaced times of the frames, in seconds.
     caption, alt
@@ -166,20 +152,14 @@ def animate(
 
 
 def _frames(kind: str, markup: str, words: str) -> None:
-    if _output.shell():
-        _output.show(markup, words)
+    if live.shell():
+        live.show(markup, words)
     else:
-        head = '<!doctype html><meta charset="utf-8">'
-        _new_file(kind, "html").write_text(head + markup, "utf-8")
+        _new_file(kind, "html").write_text(f'<!doctype html><meta charset="utf-8">{markup}', "utf8")
 
 
 def _new_file(kind: str, suffix: str) -> Path:
     """Where a script's next picture goes. The folder is new, so nothing is overwritten."""
-    path = _folder() / f"{len(os.listdir(_folder())) + 1:02}_{kind}.{suffix}"
+    path = Path(_folder(), f"{len(os.listdir(_folder())) + 1:02}_{kind}.{suffix}")
     print(f"[{kind}: {path}]")
     return path
-
-
-@functools.cache
-def _folder() -> Path:
-    return Path(tempfile.mkdtemp(prefix="rorb-"))

@@ -17,8 +17,6 @@ from ._base import Array
 Rate = Callable[[float, Array], Any]
 Matrix = Callable[[float], Any]
 
-_PRECISE: dict[str, Any] = {"method": "DOP853", "rtol": 1e-11, "atol": 1e-14}
-
 
 class Trace(NamedTuple):
     """The times, states and inputs of a sampled run. Time is axis 0."""
@@ -33,8 +31,7 @@ def solve(rate: Rate, x0: ArrayLike, times: Array) -> Array:
 
     The rows after a solution has escaped to infinity are NaN.
     """
-    start = np.asarray(x0, dtype=float)
-    run = solve_ivp(rate, (times[0], times[-1]), start, t_eval=times, **_PRECISE)
+    run = solve_ivp(rate, (times[0], times[-1]), x0, "DOP853", times, rtol=1e-11, atol=1e-14)
     return np.pad(run.y.T, [(0, len(times) - len(run.t)), (0, 0)], constant_values=np.nan)
 
 
@@ -47,11 +44,7 @@ def transition(A: Matrix, times: ArrayLike) -> Array:
 
 
 def sampled(
-    rate: Callable[[float, Array, Any], Any],
-    control: Rate,
-    x0: ArrayLike,
-    t_final: float,
-    sample_time: float,
+    rate: Callable[..., Any], control: Rate, x0: ArrayLike, t_final: float, sample_time: float
 ) -> Trace:
     """Run ``x' = rate(t, x, u)``, holding each ``u = control(t, x)`` for one midpoint step."""
     times, half = sample_time * np.arange(round(t_final / sample_time) + 1), sample_time / 2

@@ -8,8 +8,8 @@ from typing import Any
 import ipywidgets as widgets
 from IPython.display import display
 
-from .. import _output
-from .._output import inline
+from .. import live
+from ..live import inline
 from ._description import Choice, Explorer, Slider
 from ._painter import Painter
 
@@ -22,7 +22,7 @@ _HINT = """<style>.jp-OutputArea:has(.rorb-live) .rorb-hint { display: none }</s
 def show(explorer: Explorer, caption: str) -> None:
     """Show the form in a notebook's cell."""
     display(Form(explorer))
-    _output.show(f"{_HINT}<p>{inline(caption)}</p>", caption)
+    live.show(f"{_HINT}<p>{inline(caption)}</p>", caption)
 
 
 class Form(widgets.VBox):

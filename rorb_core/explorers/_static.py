@@ -12,7 +12,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from PIL import Image
 
-from .._output import data_uri, inline
+from ..live import data_uri, inline
 from ._description import Explorer
 from ._painter import Painter, rasterize, snapshot
 

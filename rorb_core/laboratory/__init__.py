@@ -11,9 +11,9 @@ from importlib import resources
 from typing import Any
 
 from .._arguments import choice
-from .._output import inline
 from ..explorers._static import FINGERS, still
 from ..figures import style
+from ..live import inline
 from . import _cart, _walker
 
 # Each gives the module of ``views/`` to start, its data, and a still picture with its alt text.

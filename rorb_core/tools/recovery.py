@@ -14,11 +14,9 @@ from .simulation import simulate
 from .simulation.run import PACE
 from .sweep import sweep
 
-FIRST = 1 / 64  # Of the states' own sizes. A search starts here, whence most controllers recover.
-NEAREST = 1e-4  # Of those sizes. A ray that fails even here has the radius 0.
+NEAREST = 1e-4  # Of the states' own sizes. A ray that fails even here has the radius 0.
 BRACKET = 1.05  # A search ends when a start that fails is within this factor of one that recovers.
-DECAY = 6.0  # A run first lasts this many time constants of the slowest exponent, or three periods.
-SHRINK = 0.75  # It is repeated at twice the length, while that leaves this share of its distance.
+SHRINK = 0.75  # A run is doubled in length while that leaves at most this share of its distance.
 MOST_PERIODS = 100  # No run is lengthened past this: the caller can always give a `t_final`.
 
 
@@ -49,12 +47,9 @@ class Recovery(Result):
     t_final: float
 
     def _rows(self) -> dict[str, Any]:
-        return {
-            "radius": self.radius,
-            "typical": self.typical,
-            "rays": len(self.radii),
-            "fails from": "no start that was tried" if self.worst is None else self.worst,
-        }
+        rows = {"radius": self.radius, "typical": self.typical, "rays": len(self.radii)}
+        worst = "no start that was tried" if self.worst is None else self.worst
+        return {**rows, "fails from": worst}
 
 
 def recovery(
@@ -105,9 +100,9 @@ def recovery(
     orbit, scale = synthesis.chart.orbit, synthesis.chart.state_scale
     if "x0" in options:
         raise InputError("recovery chooses the starts itself: leave out x0.")
-    if t_final is None:
+    if t_final is None:  # A run first lasts six time constants, or three periods.
         rate = -max(synthesis.linearization.exponents.real) * orbit.period
-        periods = np.clip(DECAY / max(rate, 1e-9), 3, MOST_PERIODS) * 2.0 ** np.arange(6)
+        periods = np.clip(6 / max(rate, 1e-9), 3, MOST_PERIODS) * 2.0 ** np.arange(6)
         lengths = (orbit.period * periods[periods <= MOST_PERIODS]).tolist()
     else:
         lengths = [positive(t_final, "t_final")]
@@ -169,7 +164,7 @@ def _along_ray(
         return False
 
     own_size = 1 / float(np.linalg.norm(step / orbit.scale))
-    good, bad, distance = 0.0, np.inf, FIRST * own_size
+    good, bad, distance = 0.0, np.inf, own_size / 64  # whence most controllers recover
     while good < size and distance >= NEAREST * own_size and bad > BRACKET * good:
         good, bad = (distance, bad) if recovers(distance) else (good, distance)
         # Double or halve until there is a start of each kind, and then bisect.

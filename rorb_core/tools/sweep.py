@@ -63,9 +63,7 @@ class Sweep(Result):
                 raise TypeError
             values = values.astype(complex if values.dtype.kind == "c" else float)
         except (TypeError, ValueError, OverflowError):
-            raise InputError(
-                "The results are not numbers of one shape: read them from .results."
-            ) from None
+            raise InputError("The results are not numbers of one shape: use .results.") from None
         if not isinstance(fill, Number):
             raise InputError(f"fill must be a number, not {fill!r:.40}.")
         array = np.full((len(good), *values.shape[1:]), fill, dtype=np.result_type(values, fill))
@@ -118,12 +116,10 @@ def sweep(
         )
     listed, shape = _list_cases(cases)
     # Each call gets a label of its own, since Dask runs equal calls only once.
-    calls = [partial(_run_case, function, case, uuid.uuid4().hex) for case in listed]
+    calls = [partial(_attempt, _run_case, function, case, uuid.uuid4().hex) for case in listed]
     attempts, start, shown = [Attempt(None)] * len(calls), time.monotonic(), -np.inf
-    with ExitStack() as at_the_end:
-        finished = (
-            _submit(calls, executor, at_the_end) if executor else enumerate(c() for c in calls)
-        )
+    with ExitStack() as at_exit:
+        finished = _submit(calls, executor, at_exit) if executor else enumerate(c() for c in calls)
         for done, (index, attempt) in enumerate(finished, start=1):
             attempts[index], elapsed = attempt, time.monotonic() - start
             if callable(progress):
@@ -167,12 +163,11 @@ def _attempt(function: Callable[..., Any], *arguments: Any) -> Attempt:
         return Attempt(None, f"{type(error).__name__}: {error}")
 
 
-def _run_case(function: Callable[..., Any], case: Any, _label: str) -> Attempt:
-    by_name = isinstance(case, Mapping)
-    return _attempt(lambda: _snapshot(function(**case) if by_name else function(case)))
+def _run_case(function: Callable[..., Any], case: Any, _label: str) -> Any:
+    return _snapshot(function(**case) if isinstance(case, Mapping) else function(case))
 
 
-def _submit(calls: list[Any], executor: Executor, at_the_end: ExitStack) -> Iterator[Any]:
+def _submit(calls: list[Any], executor: Executor, at_exit: ExitStack) -> Iterator[Any]:
     """Each call's index and attempt, in the order in which they finish."""
     # Unlike `as_completed`, a callback also hears of the futures that a shutdown cancels.
     futures, refused, done = {}, {}, SimpleQueue[Future[Attempt]]()
@@ -183,7 +178,7 @@ def _submit(calls: list[Any], executor: Executor, at_the_end: ExitStack) -> Iter
         else:
             futures[future] = index
             future.add_done_callback(done.put)
-            at_the_end.callback(future.cancel)  # after an interrupt, leave nothing queued
+            at_exit.callback(future.cancel)  # after an interrupt, leave nothing queued
     if refused and not futures:
         raise InputError(
             f"The executor takes none of the cases ({refused[0].error}). Give one that is still "
