@@ -22,8 +22,6 @@ Marked = TypeVar("Marked", bound=Callable[..., Any])
 
 _MARKED: dict[Any, bool] = {}  # each compilable function, and whether Numba has been told of it
 _LOCK = threading.RLock()
-_THREE_ARRAYS = "f8(Array(f8, 1, 'C', True), Array(f8, 1, 'A', True), f8[::1])"  # two read-only
-_NOTICE = "rorb: compiling with Numba. Later processes load the result from disk."
 
 
 def compilable(function: Marked) -> Marked:
@@ -39,8 +37,9 @@ def load_numba() -> Any:
 
 def specialized(function: Callable[..., float]) -> Callable[[Array, Array, Array], float]:
     """The quickest form of a `compilable` function of three flat arrays, which fills the last."""
-    if numba := load_numba():
-        return compiled(numba.njit, function, _THREE_ARRAYS)
+    if numba := load_numba():  # The first two may be read-only.
+        signature = "f8(Array(f8, 1, 'C', True), Array(f8, 1, 'A', True), f8[::1])"
+        return compiled(numba.njit, function, signature)
     return lambda tables, x, out: function(tables.data, x.tolist(), out.data)  # Python's own floats
 
 
@@ -58,7 +57,8 @@ def compiled(decorator: Any, function: Any, signature: Any, *inlined: Any) -> An
         uses = repr([str(signature), *map(_contents, (function, *inlined))])
         entry = FunctionType(function.__code__, function.__globals__)
         entry.__qualname__ = f"{function.__name__}_{hashlib.sha256(uses.encode()).hexdigest()[:16]}"
-        notice = threading.Timer(2.0, print, [_NOTICE], {"file": sys.stderr})
+        text = "rorb: compiling with Numba. Later processes load the result from disk."
+        notice = threading.Timer(2.0, print, [text], {"file": sys.stderr})
         if sys.stderr is not None and sys.stderr.isatty():
             notice.start()
         try:

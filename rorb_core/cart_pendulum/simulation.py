@@ -1,6 +1,12 @@
-"""The simulations of section 6.7, in continuous time or with a sampled and noisy controller."""
+"""The simulations of section 6.7, in continuous time or with a sampled and noisy controller.
+
+`simulate` sets a run up. After it come the five functions that the simulator calls. Dry friction
+has a sharp kink at which a joint sticks, and the run must stop exactly there. So the *mode* says of
+the cart and of the pendulum whether it sticks (0) or slides (1 or -1).
+"""
 
 from collections.abc import Callable, Mapping
+from math import atan2, floor, pi, sqrt
 from typing import Any
 
 import numpy as np
@@ -8,11 +14,13 @@ from numpy.typing import ArrayLike
 
 from .._arguments import choice, number, positive, vector
 from .._base import Array, DesignError, InputError
+from .._compiler import compilable
 from ..paper.transverse.synthesis import KINDS
 from ..tools.controller import checked_gain
-from ..tools.simulation.launch import Simulation, checked_tolerance, ticks
-from ..tools.simulation.run import COMPLETED, LEFT_DOMAIN, BaseRun, summary
-from . import _loop
+from ..tools.simulation import Simulation, checked_tolerance, ticks
+from ..tools.simulation.native import Address, Struct, Vector, copy, pointer
+from ..tools.simulation.run import COMPLETED, LEFT_DOMAIN, RUNNING, BaseRun, summary
+from . import model
 from .model import Plant, as_plant
 from .synthesis import CartDesign
 
@@ -20,7 +28,14 @@ INITIAL_STATE = (0.1, 0.4, -0.1, -0.2)
 """The ``(x_c, φ, ẋ_c, φ̇)`` from which every run of the paper starts."""
 
 STEEPEST_LAYER = 2e7  # The largest gain / boundary_layer that a continuous run tells from a relay.
-STRICTNESS = 0.15  # The share of `tolerance` that the engine gets, since sticking magnifies errors.
+FRICTION_WIDTH = 1e-5  # Dry friction's sign v is sat(v / this): a stuck joint creeps this fast.
+
+# At φ = φ̇ = 0 there is no phase, and a pendulum that sticks there would make the gains jump without
+# end. Within this share of the orbit's size they fade into their values at s = 0.
+CORE = 1e-3
+
+# Where the rows K, S and BᵀR, and the orbit's state, start in the design's table.
+FEEDBACK, SIGMA, XI, ORBIT, COLUMNS = 0, 3, 6, 9, 13
 
 
 class Run(BaseRun):
@@ -97,7 +112,7 @@ def simulate(
     boundary_layer: float = 1e-3,
     sample_time: float | None = None,
     noise: float | None = None,
-    seed: Any = 0,
+    seed: int = 0,
     measure: Callable[[float, Array], Any] | None = None,
     limits: Any = None,
     delay: float = 0.0,
@@ -157,7 +172,7 @@ def simulate(
     """
     if not isinstance(design, CartDesign):
         raise InputError(f"design must come from cart_pendulum.design(), not be {design!r:.40}.")
-    plant, kind = as_plant(scenario), choice(kind, KINDS, "kind")
+    real, kind = as_plant(scenario), choice(kind, KINDS, "kind")
     gain = checked_gain(kind, gain) * (kind not in ("lqr", "nominal"))
     boundary_layer = positive(boundary_layer, "boundary_layer", or_zero=True)
     t_final, tolerance = positive(t_final, "t_final"), checked_tolerance(tolerance, 1e-4)
@@ -182,15 +197,14 @@ def simulate(
     if kinked:  # Inside the layer, an error in the state reaches u multiplied by its steepness.
         tolerance = min(tolerance, max(tolerance * 1e4 * layer / gain, 1e-11))
 
-    def run(times: Array, errors: Array | None, measure: Any) -> Any:
-        sim = Simulation(design._synthesis.chart, times)
-        sim.sample(sample_time, errors, measure, delay)
-        sim.actuate(limits, lag)
-        sim.disturb(disturbance, breakpoints)
-        cart = _link(sim, design, plant, kind)
+    def run(times: Array, spread: Any, measure: Any) -> Any:
+        sim = Simulation(design._synthesis.chart, times, sample_time, spread, seed, measure, delay)
+        sim.actuate(limits, lag, disturbance, breakpoints)
+        cart = _link(sim, design, real, kind)
         cart.gain, cart.boundary_layer = gain, layer
         sim.call(sim.loop.reset, start, np.empty(5))  # which chooses the first mode
-        fields, *columns = sim.run(start, STRICTNESS * tolerance, np.ones(4), np.ones(1))
+        # The steps get a share of the tolerance, since sticking magnifies their errors.
+        fields, *columns = sim.run(start, 0.15 * tolerance, np.ones(4), np.ones(1))
         if sim.loop.outcome not in (COMPLETED, LEFT_DOMAIN):
             raise DesignError(
                 "The closed loop moves or switches too fast to be integrated. Check the size of "
@@ -198,38 +212,126 @@ def simulate(
             )
         return fields | summary(sim.loop.judge, sim.loop.outcome), *columns
 
-    errors = None
+    spread = np.zeros(4)
     if noise is not None:
-        samples = ticks(t_final, sample_time, "sample_time")
-        errors = _noise(noise, seed, len(samples))
-        errors *= np.sqrt(np.mean(run(samples, None, None)[0]["x"] ** 2, axis=0))
-    fields, law, force, observed = run(times, errors, measure)
-    fields["command"], fields["u"], fields["feedback"] = law.T
+        if (ratio := number(noise, "noise")) < 1:
+            raise InputError(
+                f"noise is a signal-to-noise ratio in dB, and at {ratio:g} dB the noise is as "
+                "strong as the signal. The paper has 50; give None for no noise."
+            )
+        clean = run(ticks(t_final, sample_time, "sample_time"), spread, None)[0]["x"]
+        spread = np.sqrt(np.mean(clean**2, axis=0)) * 10 ** (-ratio / 20)
+    fields, signals, force, observed = run(times, spread, measure)
+    fields["command"], fields["u"], fields["feedback"] = signals.T
     fields["_sigma"] = observed[:, 0] if design._synthesis.has_sigma else None
-    fields |= {"plant": plant, "kind": kind, "gain": gain, "boundary_layer": boundary_layer}
+    fields |= {"plant": real, "kind": kind, "gain": gain, "boundary_layer": boundary_layer}
     return Run(**fields, force=force[:, 0], xi=observed[:, 1])
 
 
-def _link(sim: Simulation, design: CartDesign, plant: Plant, kind: str) -> _loop.Cart:
+def _link(sim: Simulation, design: CartDesign, real: Plant, kind: str) -> "Cart":
     """Give the loop the five functions of the cart, and return their data."""
-    cart = sim.struct(_loop.Cart, plant=[*vars(plant).values()], table=design._table, x=[np.nan])
+    cart = sim.struct(Cart, plant=[*vars(real).values()], table=design._table, x=[np.nan])
     cart.constraint, cart.aspect = design._oscillation.constraint, design._oscillation.aspect
     cart.intervals, cart.period, cart.edge = len(design._table), design.period, design.domain_edge
-    cart.feedback, cart.switch = kind != "pure_smc", _loop.XI if kind == "lrc" else _loop.SIGMA
-    for function in _loop.law, _loop.plant, _loop.guard, _loop.reset, _loop.observe:
+    cart.feedback, cart.switch = kind != "pure_smc", XI if kind == "lrc" else SIGMA
+    for function in law, plant, guard, reset, observe:
         setattr(sim.loop, function.__name__, sim.function(function, cart))
-    sim.fill(sim.loop, law_signals=3, observed_signals=3, far=np.inf)
+    sim.fill(sim.loop, law_signals=3, observed_signals=3)
+    sim.loop.judge.far = np.inf
     return cart
 
 
-def _noise(noise: Any, seed: Any, samples: int) -> Array:
-    """The noise on each sample of states whose rms is 1."""
-    if (ratio := number(noise, "noise")) < 1:
-        raise InputError(
-            f"noise is a signal-to-noise ratio in dB, and at {ratio:g} dB the noise is as strong "
-            "as the signal. The paper has 50; give None for no noise."
-        )
-    try:
-        return np.random.default_rng(seed).standard_normal((samples, 4)) * 10 ** (-ratio / 20)
-    except (TypeError, ValueError):
-        raise InputError(f"seed must be a whole number from 0 up, not {seed!r:.40}.") from None
+class Cart(Struct):
+    """The plant and its controller. Its input is the force."""
+
+    plant: Vector  # the fields of a `Plant`
+    constraint: model.Constraint
+    table: Address  # (intervals, COLUMNS, 4): cubics
+    intervals: int
+    aspect: float  # the orbit's height over its width in the (φ, φ̇) plane
+    period: float
+    edge: float  # of the domain, in |φ|
+    feedback: bool  # whether K x⊥ is a part of u
+    switch: int  # SIGMA or XI
+    gain: float
+    boundary_layer: float
+    mode: Vector
+
+    # At the last state that was located
+    x: Vector
+    interval: int
+    z: float  # how far into that interval its phase is
+    products: Vector  # K x⊥, σ and ξ, at FEEDBACK, SIGMA and XI
+
+
+def law(cart: Cart, t: float, x: Any, out: Any) -> None:
+    """The force, ``u`` and ``K x⊥``."""
+    _locate(cart, x)
+    switching = min(max(cart.products[cart.switch] / cart.boundary_layer, -1.0), 1.0)
+    out[2] = cart.feedback * cart.products[FEEDBACK]
+    out[1] = out[2] - cart.gain * switching
+    out[0] = model.force(cart.constraint, x, out[1])
+
+
+def plant(cart: Cart, t: float, x: Any, out: Any) -> None:
+    """The real model. Each friction keeps the branch of its mode, even past that branch's end."""
+    slip = cart.mode[0] or x[2] / FRICTION_WIDTH, cart.mode[1] or x[3] / FRICTION_WIDTH
+    out[0], out[1], out[2], out[3] = model.motion(cart.plant[:11], t, x, x[4], slip)
+
+
+def guard(cart: Cart, t: float, x: Any, out: Any) -> None:
+    """How far a joint with friction is from another mode, or the state from the edge."""
+    out[0] = (cart.edge - abs(x[1])) / FRICTION_WIDTH
+    for j in range(2):
+        if cart.plant[5 + j]:  # its friction
+            slip = x[2 + j] / FRICTION_WIDTH
+            out[0] = min(out[0], cart.mode[j] * slip - 1 if cart.mode[j] else 1 - abs(slip))
+
+
+def reset(cart: Cart, t: float, x: Any, out: Any) -> None:
+    """Enter the mode of the state, which does not jump."""
+    for j in range(2):
+        cart.mode[j] = int(min(max(x[2 + j] / FRICTION_WIDTH, -1.0), 1.0))
+    copy(x, out, 4)
+    out[4] = LEFT_DOMAIN if abs(x[1]) >= cart.edge else RUNNING
+
+
+def observe(cart: Cart, t: float, x: Any, out: Any) -> None:
+    """The phase, the offset, the distance, ``σ`` and ``ξ``."""
+    _locate(cart, x)
+    out[0], square = (cart.interval + cart.z) * cart.period / cart.intervals, 0.0
+    for j in range(4):
+        out[1 + j] = offset = x[j] - _cubic(cart, cart.interval, ORBIT + j, cart.z)
+        square += offset * offset
+    out[5], out[6], out[7] = sqrt(square), cart.products[SIGMA], cart.products[XI]
+
+
+@compilable
+def _locate(cart: Cart, x: Any) -> None:
+    """Find the phase of `x` in the table, and the products of its rows with ``x⊥``.
+
+    The table is evenly spaced in the angle of the plane in which the orbit is nearly a circle.
+    Rays map to rays, so this is the paper's projection, with far fewer intervals than in ``s``.
+    """
+    if not copy(x, pointer(cart.x), 4):
+        return
+    across, down, constraint = cart.aspect * x[1], -x[3], cart.constraint
+    position = atan2(down, across) * (cart.intervals / (2 * pi))
+    whole = floor(position)
+    cart.interval, cart.z = whole + cart.intervals * (whole < 0), position - whole
+    fade = min(1.0, sqrt(across * across + down * down) / (CORE * constraint.theta_dot0))
+    transverse = model.coordinates(constraint, x)
+    for row in range(FEEDBACK, ORBIT, 3):
+        total = 0.0
+        for j in range(3):
+            entry = _cubic(cart, cart.interval, row + j, cart.z)
+            if fade < 1:
+                entry = fade * entry + (1 - fade) * _cubic(cart, 0, row + j, 0.0)
+            total += entry * transverse[j]
+        cart.products[row] = total
+
+
+@compilable
+def _cubic(cart: Cart, interval: int, column: int, z: float) -> float:
+    table, i = pointer(cart.table), 4 * (interval * COLUMNS + column)
+    return ((table[i] * z + table[i + 1]) * z + table[i + 2]) * z + table[i + 3]

@@ -1,6 +1,6 @@
 """The design and the runs of section 6, each computed when it is first asked for."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -48,9 +48,9 @@ class Study(Result):
     def is_the_papers(self) -> bool:
         """Whether every parameter has the paper's value, so that the paper's claims apply."""
         return all(
-            np.array_equal(getattr(self, field.name), field.default)  # type: ignore[arg-type]
-            or (field.name == "Q" and np.array_equal(self.Q, np.eye(3)))
-            for field in fields(Study)
+            np.array_equal(getattr(self, name), getattr(Study, name))
+            or (name == "Q" and np.array_equal(self.Q, np.eye(3)))
+            for name in self.__dataclass_fields__
         )
 
     @cached_property

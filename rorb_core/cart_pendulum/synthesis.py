@@ -13,8 +13,7 @@ from .._design import design as general_design
 from .._table import Table, TimeFunction
 from ..paper.transverse.synthesis import Synthesis
 from . import model
-from .model import GRAVITY
-from .oscillation import Oscillation, choose, periodic_spline
+from .model import GRAVITY, Oscillation, choose, periodic_spline
 
 
 class PaperScale(Synthesis):

@@ -36,8 +36,8 @@ def stepper(monkeypatch):
 def take(s, h):
     """Take a step of the length `h` at the present order, and return its error."""
     s.next_h, s.steady, s.gamma = h, 0, 0.0
-    assert steppers.step(s, h)
-    s.t, s.y[:2] = s.t + h, s.end[:2]
+    assert (steppers.bdf if s.method == BDF else steppers.runge_kutta)(s, h)
+    s.t += h
     return np.abs(s.y[:2] - exact(s.t)).max()
 
 
@@ -69,7 +69,7 @@ def test_the_implicit_steps_converge_at_their_order(stepper, monkeypatch, order,
     def error(steps):
         h, past = 1 / steps, -np.arange(order + 1.0)
         curve = np.polynomial.polynomial.polyfit(past, exact(past * h).T, order)
-        s = stepper(BDF, stiffness=stiffness, curve=curve, order=order, h=h)
+        s = stepper(BDF, stiffness=stiffness, curve=curve, degree=order, h=h)
         return max(take(s, h) for _ in range(steps))
 
     if stiffness:  # so little is left that only its size can be measured
@@ -91,11 +91,11 @@ def test_a_step_that_meets_a_zero_pivot_fails_and_a_shorter_one_holds(stepper):
     def growth(_, t, y, out):
         out[0], out[1] = y[0] + y[1], y[0] - 5 * y[1]
 
-    s = stepper(BDF, curve=[[1, 1], [2, -4]], order=1, h=1.0, next_h=1.0)
+    s = stepper(BDF, curve=[[1, 1], [2, -4]], degree=1, h=1.0, next_h=1.0)
     s.equation, s.y[0], s.y[1], s.tolerance = Function(growth), 1.0, 1.0, 1e-2
-    assert not steppers.step(s, 1.0)  # I - h J has a zero in its corner
-    assert any(steppers.step(s, 1.0) for _ in range(20))
-    assert_allclose(s.end[:2], expm(s.h * np.array([[1, 1], [1, -5]])).sum(axis=1), atol=1e-2)
+    assert not steppers.bdf(s, 1.0)  # I - h J has a zero in its corner
+    assert any(steppers.bdf(s, 1.0) for _ in range(20))
+    assert_allclose(s.y[:2], expm(s.h * np.array([[1, 1], [1, -5]])).sum(axis=1), atol=1e-2)
 
 
 def test_a_runs_error_follows_its_tolerance(pendubot):

@@ -2,8 +2,8 @@
 
 From the outside in:
 
-- `model` describes a reader's system by five functions. The cart-pendulum has five of its own.
-- `launch` sets a run up from those functions and the options of the real loop.
+- `Simulation`, here, sets a run up from the options of the real loop and a system's five functions.
+- `model` has those of a reader's system. The cart-pendulum has five of its own.
 - `loop` is the path of a signal, and the driver that goes from step to step. Start reading at
   `loop.advance`.
 - `steppers` take one step, of backward differentiation or of Runge-Kutta.
@@ -15,24 +15,42 @@ whatever the system. Without Numba the same code runs as plain Python.
 """
 
 from collections.abc import Callable
+from math import ceil, hypot, inf
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arguments import choice, count, number, positive, read_noise, vector
+from ..._arguments import (
+    choice,
+    count,
+    number,
+    positive,
+    read_limits,
+    read_noise,
+    real_array,
+    vector,
+)
 from ..._base import Array, DesignError, InputError, StateFunction
+from ...paper.transverse.chart import Chart
 from ...paper.transverse.reaching import ReachingLaw
 from ...paper.transverse.sizes import authority
 from ...paper.transverse.synthesis import KINDS, Synthesis
 from ...paper.transverse.system import System
 from ..controller import WITH_MEMORY, Controller, checked_gain, controller
-from .launch import MOST_ROWS, Simulation, checked_tolerance, ticks
+from .loop import SAME_TIME, Loop, advance, rate
 from .model import link, link_impact
-from .run import COMPLETED, MISSED_IMPACT, Run, summary
+from .native import Function, Linker
+from .run import COMPLETED, MISSED_IMPACT, NO_DISTURBANCE, NO_MEASUREMENT, RUNNING, Run, summary
+from .steppers import BDF, THREE_EIGHTHS
 
+MOST_ROWS = 10_000_000  # Of a run, and of its samples: with four states, about a gigabyte.
 FAR = 100.0  # A run has diverged this many times farther off than the orbit's size and its start.
 OVERDUE = 2.0  # Periods without an impact, after which the gait counts as lost.
+
+# Tries without headway that make a stall, at a tolerance of 1e-8. The jump of a relaxation
+# oscillation takes some hundreds, and a relay takes millions.
+PATIENCE = 3000
 
 
 def simulate(
@@ -120,36 +138,31 @@ def simulate(
     gain = law.gain if isinstance(law, Controller) and name not in ("nominal", "lqr") else 0.0
     x0, t_final = vector(x0, chart.system.n, "x0"), positive(t_final, "t_final")
     real, tolerance = _real_plant(chart.system, plant, x0), checked_tolerance(tolerance, 1e-3)
-    spread, errors = read_noise(noise, real.n), None
     if sample_time is not None:
-        times, seed = ticks(t_final, sample_time, "sample_time"), count(seed, "seed", 0)
-        if spread.any():
-            errors = spread * np.random.default_rng(seed).normal(size=(len(times), real.n))
-    elif spread.any() or (gain and law.boundary_layer == 0):
-        cause = "Noise" if spread.any() else "A relay (boundary_layer=0)"
-        raise InputError(f"{cause} cannot be integrated in continuous time: give a sample_time.")
+        times = ticks(t_final, sample_time, "sample_time")
+    elif gain and law.boundary_layer == 0:
+        raise InputError("A relay (boundary_layer=0) cannot be integrated: give a sample_time.")
     else:
         times = np.linspace(0, t_final, count(points, "points", 2, MOST_ROWS))
 
-    sim = Simulation(chart, times)
-    sim.sample(sample_time, errors, measure, delay)
-    sim.actuate(limits, lag)
-    sim.disturb(disturbance, breakpoints)
-    integral = link(sim, synthesis, name, law, real)
-    log = link_impact(sim, real.impact, orbit, x0, tolerance, integral) if real.impact else []
+    sim = Simulation(chart, times, sample_time, noise, seed, measure, delay)
+    sim.actuate(limits, lag, disturbance, breakpoints)
+    loop, impact = sim.loop, real.impact
+    data = link(sim, loop, synthesis, name, law, real)
+    log = link_impact(sim, loop, data, impact, orbit, x0, tolerance) if impact else []
     reach = np.abs(orbit.difference(x0, centre := orbit(0.0))) + orbit.scale
-    sim.loop.far = FAR * (reach / chart.state_scale).max()
+    loop.judge.far = FAR * (reach / chart.state_scale).max()
     input_sizes = authority(chart.system, centre[None], orbit.scale)
     fields, command, applied, _ = sim.run(x0, tolerance, orbit.scale, input_sizes)
 
-    if not sim.loop.filled:
+    if not loop.filled:
         with np.errstate(all="ignore"):  # A function that has a domain names it in its error.
             chart.locate(x0), law(x0.copy())
         raise DesignError(f"The controller gives NaN or infinity at x0 = {x0}. Start nearer.")
     impacts, before, after = (np.array([entry[k] for entry in log]) for k in range(3))
     overdue = t_final - impacts.max(initial=0.0) > OVERDUE * orbit.period
-    lost = sim.loop.outcome == COMPLETED and real.impact is not None and overdue
-    fields |= summary(sim.loop.judge, MISSED_IMPACT if lost else sim.loop.outcome)
+    lost = loop.outcome == COMPLETED and impact is not None and overdue
+    fields |= summary(loop.judge, MISSED_IMPACT if lost else loop.outcome)
     fields["before_impacts"], fields["after_impacts"] = np.reshape([before, after], (2, -1, real.n))
     u = command[:, : real.m]
     return Run(**fields, u=u, applied=applied, impacts=impacts, kind=name, gain=gain)
@@ -189,3 +202,112 @@ def _real_plant(system: System, plant: Any, x0: Array) -> System:
     if real.m != system.m:
         raise InputError(f"The plant's g has {real.m} columns: it needs the model's {system.m}.")
     return real
+
+
+class Simulation(Linker):
+    """One run round the orbit of a `chart`, recorded at `times`, with the options of `simulate`.
+
+    `h` is the sample time, or None. The caller goes on to `actuate`, links a system into the
+    `loop`, and calls `run`.
+    """
+
+    def __init__(
+        self, chart: Chart, times: Array, h: Any, noise: Any, seed: Any, measure: Any, delay: Any
+    ) -> None:
+        super().__init__(n := chart.system.n)
+        self._chart, self._times, self._period = chart, np.array(times), chart.orbit.period
+        self.loop = loop = self.struct(Loop, n=n, m=chart.system.m, t_final=float(times[-1]))
+        spread, loop.delay = read_noise(noise, n), positive(delay, "delay", or_zero=True)
+        if h is not None:
+            loop.sample_time = h = _spacing(loop.t_final, h, "sample_time")
+            loop.measure = self.callback(measure, "measure(t, x)", n)
+            loop.queue_rows = ceil(min(loop.delay, loop.t_final) / h) + 2
+            self.fill(loop, queue=np.zeros((loop.queue_rows, loop.m)), next_arrival=1)
+            random = np.random.default_rng(count(seed, "seed", 0))
+            if spread.any():
+                self.fill(loop, noise=spread * random.normal(size=(int(loop.t_final / h) + 2, n)))
+        elif spread.any() or loop.delay or measure is not None:
+            raise InputError("Noise, a delay and a measure act on the samples: give a sample_time.")
+
+    def actuate(self, limits: Any, lag: Any, disturbance: Any, breakpoints: Any) -> None:
+        """Give the actuator its limits and its lag, and add a disturbance to what it applies."""
+        loop, h = self.loop, self.loop.sample_time
+        (low, high), lag = read_limits(limits, loop.m), positive(lag, "lag", or_zero=True)
+        self.fill(loop, low=low, high=high, lag=lag if lag >= SAME_TIME * self._period else 0)
+        named = real_array(() if breakpoints is None else breakpoints, "breakpoints").ravel()
+        if (named < 0).any():
+            raise InputError("breakpoints are times of the run, so none may be negative.")
+        self.fill(loop, breakpoints=np.array([*sorted(named), inf]))
+        loop.disturbance = self.callback(disturbance, "disturbance(t, x)", loop.m, spread=True)
+        # The scan finds the pulses that `simulate` promises to. It is not needed where the stages
+        # of an explicit step, which are at most half a sample apart, are as fine.
+        loop.spacing = min(self._period / 500, max(1e-3, h / 50 or inf))
+        loop.next_pulse = inf if disturbance is None or 0 < h <= 2 * loop.spacing else 0.0
+
+    def run(self, x0: Array, tolerance: float, sizes: Array, input_sizes: Array) -> tuple[Any, ...]:
+        """Run from `x0`. The `tolerance` is a share of the sizes of the states and the inputs.
+
+        Returns the fields of a `BaseRun` that the record gives; then the columns of what the law
+        wrote, of the applied inputs, and of the signals that `observe` wrote after the distance.
+        """
+        loop, s, period = self.loop, self.loop.stepper, self._period
+        memory = 0 if loop.sample_time else loop.memory
+        y, scale = np.append(x0, np.zeros(memory)), np.append(sizes, input_sizes[:memory])
+        if loop.lag and not loop.sample_time:  # The inputs start at the first command.
+            self.call(loop.law, y, command := np.zeros(loop.law_signals))
+            y = np.append(y, command[: loop.m].clip(loop.low[: loop.m], loop.high[: loop.m]))
+            # An input of its size moves some state by its own in a tenth of a period. An error
+            # that fades sooner may be larger.
+            scale = np.append(scale, input_sizes * max(1.0, 0.1 * period / loop.lag))
+        jacobian, factors = np.zeros((2, len(y) ** 2))
+        self.fill(s, n=len(y), y=y, scale=scale, jacobian=jacobian, factors=factors)
+        s.method, s.tolerance = THREE_EIGHTHS if loop.sample_time else BDF, tolerance
+        s.next_h = loop.longest = min(period / 100, loop.t_final)  # What lasts so long is seen.
+        loop.patience = int(PATIENCE * max(1.0, 1e-8 / tolerance) ** (1 / 6))
+        bands = 0.02 * self._chart.settling_sizes  # as for the settling of a step response
+        late = loop.t_final - min(period, loop.t_final / 4)
+        self.fill(loop.judge, period=period, bands=bands, late=late)
+        t, ends = self._times, np.cumsum([loop.n, loop.law_signals, loop.m, loop.observed_signals])
+        rows = np.empty((len(t), ends[-1]))
+        self.fill(loop, times=t, rows=rows, guards=[np.nan] * 2, negligible=1e-12 * input_sizes)
+
+        # Both work on the loop itself, so `advance` ignores the two vectors that it is called with.
+        s.equation, driver = self.function(rate, loop), self.function(advance, loop)
+        with np.errstate(all="ignore"):
+            while loop.outcome == RUNNING:
+                self.call(driver, y, y)
+        s.equation = loop.reset = Function()  # so that no cycle keeps the rows alive
+        if loop.outcome in (NO_MEASUREMENT, NO_DISTURBANCE):
+            name = "measure" if loop.outcome == NO_MEASUREMENT else "disturbance"
+            raise InputError(f"{name}(t, x) must be finite, but is NaN or inf at t = {s.t:.6g}.")
+
+        if loop.filled < len(t):
+            t, rows = t[: loop.filled].copy(), rows[: loop.filled].copy()
+        x, law, applied, observed = np.split(rows, ends[:-1], axis=1)
+        fields = {"t": t, "x": x, "distance": observed[:, 0], "period": period}
+        fields |= {"state_bands": bands, "band": hypot(*bands / self._chart.state_scale)}
+        return fields, law, applied, observed[:, 1:]
+
+
+def ticks(t_final: float, spacing: Any, name: str) -> Array:
+    """The multiples of `spacing` from 0 on that come before `t_final`, and then `t_final`."""
+    spacing = _spacing(t_final, spacing, name)
+    return np.append(np.arange(ceil(t_final / spacing * (1 - SAME_TIME)) or 1) * spacing, t_final)
+
+
+def _spacing(t_final: float, spacing: Any, name: str) -> float:
+    spacing = positive(spacing, name)
+    if t_final > MOST_ROWS * spacing:
+        raise InputError(
+            f"t_final / {name} is {t_final / spacing:.3g}, past the limit of {MOST_ROWS:,} rows. "
+            f"Shorten the run, or make {name} at least {1.01 * t_final / MOST_ROWS:.3g}."
+        )
+    return spacing
+
+
+def checked_tolerance(tolerance: Any, loosest: float) -> float:
+    """The integrator's tolerance, if it can be met and still means something."""
+    tolerance = positive(tolerance, "tolerance")
+    if not 1e-13 <= tolerance <= loosest:
+        raise InputError(f"tolerance must lie between 1e-13 and {loosest:g}, not be {tolerance:g}.")
+    return tolerance

@@ -1,7 +1,7 @@
 """A reader's system ``x' = f(x) + g(x) u`` and its laws, as the functions that the `loop` calls.
 
 The laws are the controller's own `kernel`, with the reader's projection, coordinates and feedback
-called between its steps. `link` and `link_impact`, at the end, hand them to a `Simulation`.
+called between its steps. `link` and `link_impact`, at the end, hand them to a `Loop`.
 """
 
 from math import isfinite, nan, sqrt
@@ -16,12 +16,11 @@ from ...paper.transverse.nearest import nearest, short_way
 from ...paper.transverse.synthesis import Synthesis
 from ...paper.transverse.system import Impact, Orbit, System
 from ..controller import Controller, controller, kernel
-from .launch import Simulation
-from .native import Address, Function, Struct, Vector, call, copy, pointer
+from .loop import Loop
+from .native import Address, Function, Linker, Struct, Vector, call, copy, pointer
 from .run import NO_MOTION, PILED_UP, RUNNING
 from .steppers import factor, solve
 
-RIDGE = 1e-12  # Of the diagonal of gᵀg. Adding it leaves g⁺ finite where g loses rank.
 TWIST_ROOT, TWIST_INTEGRAL = 1.5, 1.1  # The usual factors of super-twisting's two terms.
 PILED = 1e-4  # Of the period. Two impacts this near are the tail of a bounce without a last one.
 
@@ -70,7 +69,21 @@ class Law(Struct):
     distance: float
     work: Vector  # as `kernel.offset` leaves it
     sigma: Vector
-    scratch: Vector
+
+    # For `integral_law` alone
+    model: Function  # `plant`, with the design's f and g
+    columns: Address  # where that leaves g
+    real: Function  # `plant`, with the real ones
+    low: Vector
+    high: Vector
+    sample_time: float
+    integral: Vector  # its σ, in the input's units
+    driven: Vector  # the last state, then its nominal input
+    expected: Vector  # the model's rate there
+    has_sample: bool  # whether that was a sample, with no impact since
+    miss: Vector
+    gram: Address
+    change: Vector
 
 
 def observe(data: Law, t: float, x: Any, out: Any) -> None:
@@ -94,7 +107,7 @@ def observe(data: Law, t: float, x: Any, out: Any) -> None:
 def _nominal(law: Law, t: float, x: Any, u: Any) -> None:
     """Write the nominal input, and leave ``σ`` in ``law.sigma``."""
     n, work = law.n, pointer(law.work)
-    call(law.observe, t, x, law.scratch)
+    call(law.observe, t, x, law.sigma)  # for the phase and the work: `sigma` is written anew below
     unwound = pointer(work, n)  # the state without whole turns, as the reader's functions get it
     if law.coordinates.address and isfinite(law.phase):
         call(law.coordinates, t, unwound, pointer(work, 2 * n))
@@ -130,37 +143,17 @@ def super_twisting(law: Law, t: float, x: Any, out: Any) -> None:
         out[law.m + j] = -TWIST_INTEGRAL * slope * scaled
 
 
-class Integral(Struct):
+def integral_law(data: Law, t: float, x: Any, out: Any) -> None:
     """The integral sliding mode: ``σ' = g⁺ (x' - f - g k)`` from ``σ = 0``, in the design's scales.
 
     Then ``σ'`` is the switching term plus the disturbance, whatever the rank of the transverse
     ``B``. The nominal input ``k`` is clipped as the command is, lest a limit wind ``σ`` up.
+    In continuous time ``σ`` is the loop's memory, and `integral_plant` has its rate. A sampled
+    ``σ`` sums the measured step less the one that the trapezoid rule predicts.
     """
-
-    law: Law  # the nominal controller, with the gain and the layer
-    model: Function  # `plant`, with the design's f and g
-    columns: Address  # where that leaves g
-    real: Function  # `plant`, with the real ones
-    low: Vector
-    high: Vector
-    sample_time: float
-    sigma: Vector
-    driven: Vector  # the last state, then its nominal input
-    expected: Vector  # the model's rate there
-    has_sample: bool  # whether that was a sample, with no impact since
-    miss: Vector
-    gram: Address
-    change: Vector
-
-
-def integral_law(data: Integral, t: float, x: Any, out: Any) -> None:
-    """The input. In continuous time ``σ`` is the loop's memory, and `integral_plant` has its rate.
-
-    A sampled ``σ`` sums the measured step less the one that the trapezoid rule predicts.
-    """
-    n, m, tables, half = data.law.n, data.law.m, pointer(data.law.tables), data.sample_time / 2
+    n, m, tables, half = data.n, data.m, pointer(data.tables), data.sample_time / 2
     turns, units = _vector(tables, arc.TURNS), _vector(tables, kernel.INPUT_SCALE)
-    _nominal(data.law, t, x, out)
+    _nominal(data, t, x, out)
     for i in range(n):
         data.miss[i] = short_way(x[i] - data.driven[i], turns[i]) - half * data.expected[i]
         data.driven[i] = x[i]
@@ -173,35 +166,36 @@ def integral_law(data: Integral, t: float, x: Any, out: Any) -> None:
         _least_squares(data)
         data.has_sample = True
     for j in range(m):
-        data.sigma[j] = data.sigma[j] + data.change[j] / units[j] if half else x[n + j] / units[j]
+        data.integral[j] = data.integral[j] + data.change[j] if half else x[n + j]
+        data.sigma[j] = data.integral[j] / units[j]
     kernel.switch(tables, pointer(data.sigma), out)
 
 
-def integral_plant(data: Integral, t: float, x: Any, out: Any) -> None:
+def integral_plant(data: Law, t: float, x: Any, out: Any) -> None:
     """In continuous time: the real plant's rate, and then that of ``σ`` in the input's units."""
     call(data.real, t, x, out)
     call(data.model, t, data.driven, data.expected)
-    for i in range(data.law.n):
+    for i in range(data.n):
         data.miss[i] = out[i] - data.expected[i]
     _least_squares(data)
-    copy(data.change, pointer(out, data.law.n), data.law.m)
+    copy(data.change, pointer(out, data.n), data.m)
 
 
 @compilable
-def _least_squares(data: Integral) -> None:
+def _least_squares(data: Law) -> None:
     """Put ``g⁺ miss`` in `change`, by the normal equations."""
-    m, g, gram = data.law.m, pointer(data.columns), pointer(data.gram)
-    scale = _vector(pointer(data.law.tables), kernel.STATE_SCALE)
+    m, g, gram = data.m, pointer(data.columns), pointer(data.gram)
+    scale = _vector(pointer(data.tables), kernel.STATE_SCALE)
     for j in range(m):
         data.change[j] = 0.0
         for k in range(m):
             gram[j * m + k] = 0.0
-        for i in range(data.law.n):
+        for i in range(data.n):
             weighted = g[i * m + j] / (scale[i] * scale[i])
             data.change[j] += weighted * data.miss[i]
             for k in range(m):
                 gram[j * m + k] += weighted * g[i * m + k]
-        gram[j * m + j] *= 1 + RIDGE
+        gram[j * m + j] *= 1 + 1e-12  # which leaves g⁺ finite where g loses rank
     factor(gram, m)
     solve(gram, pointer(data.change), m)
 
@@ -211,86 +205,72 @@ def _vector(tables: Any, entry: int) -> Any:
     return pointer(tables, int(tables[entry]))
 
 
-class Guard(Struct):
-    """The reader's guard. It is *armed* once it has been positive, until it falls through zero."""
-
-    height: Function
-    armed: bool
-    arming: float  # its least value that round-off cannot explain
-
-
-def guard(data: Guard, t: float, x: Any, out: Any) -> None:
-    """Turns negative at an impact, and where the guard is to be armed."""
-    call(data.height, t, x, out)
-    if not data.armed:
-        out[0] = data.arming - out[0]
-
-
-def link(sim: Simulation, synthesis: Synthesis, name: str, law: Any, real: System) -> Any:
-    """Give the loop its `real` plant, its `law` and its `observe`. Return any `Integral`."""
-    loop, n, m, model = sim.loop, real.n, real.m, synthesis.chart.system
+def link(sim: Linker, loop: Loop, synthesis: Synthesis, name: str, law: Any, real: System) -> Law:
+    """Give the loop its `real` plant, its `law` and its `observe`, and return the law's data."""
+    n, m, model = real.n, real.m, synthesis.chart.system
 
     def link_plant(system: System, columns: Array) -> Function:
         f, g = sim.callback(system.f, "f(x)", n), sim.callback(system.g, "g(x)", n * m)
         return sim.function(plant, sim.struct(Plant, n=n, m=m, f=f, g=g, x=[nan], columns=columns))
 
-    def link_law(data: Any, law: Controller) -> Any:
+    def link_law(law: Controller) -> Law:
+        data = sim.struct(Law, n=n, m=m, tables=law.tables, x=[nan])
         projection, coordinates, feedback = law.own
         data.projection = sim.callback(projection, "projection(x)", 1, domain=True)
         data.coordinates = sim.callback(coordinates, "coordinates(x)", n - 1, domain=True)
         data.feedback = sim.callback(feedback, "feedback(x)", m, domain=True)
         data.observe = sim.function(observe, data)
-        return sim.fill(data, n=n, m=m, tables=law.tables, x=[nan])
+        return data
 
     # The distance is always the design's, even under a controller that came from elsewhere.
     ours = isinstance(law, Controller) and law.source is synthesis
-    integral = sim.struct(Integral, gram=np.zeros(m * m)) if name == "integral" else None
-    data = integral.law if integral else sim.struct(Law)
-    link_law(data, law if ours else controller(synthesis, "nominal"))
+    data = link_law(law if ours else controller(synthesis, "nominal"))
     loop.plant, loop.observe = link_plant(real, columns := np.zeros(n * m)), data.observe
     loop.memory = m * (name == "super_twisting")
     loop.law_signals, loop.observed_signals = m + loop.memory, 1
-    if integral:
-        sim.fill(integral, low=loop.low[:m], high=loop.high[:m], sample_time=loop.sample_time)
-        integral.real = integral.model = loop.plant
+    if name == "integral":
+        sim.fill(data, low=loop.low[:m], high=loop.high[:m], sample_time=loop.sample_time)
+        data.real = data.model = loop.plant
         if real is not model:
-            integral.model = link_plant(model, columns := np.zeros(n * m))
-        loop.law = sim.function(integral_law, sim.fill(integral, columns=columns))
+            data.model = link_plant(model, columns := np.zeros(n * m))
+        loop.law = sim.function(integral_law, sim.fill(data, columns=columns, gram=np.zeros(m * m)))
         if not loop.sample_time:
-            loop.plant, loop.memory = sim.function(integral_plant, integral), m
+            loop.plant, loop.memory = sim.function(integral_plant, data), m
     elif isinstance(law, Controller):
-        data = data if ours else link_law(sim.struct(Law), law)
-        loop.law = sim.function(super_twisting if loop.memory else unit_vector, data)
+        function = super_twisting if loop.memory else unit_vector
+        loop.law = sim.function(function, data if ours else link_law(law))
     else:
         loop.law = sim.callback(law, "A controller", m, domain=True)
-    return integral
+    return data
 
 
 def link_impact(
-    sim: Simulation, impact: Impact, orbit: Orbit, x0: Array, tolerance: float, integral: Any
+    sim: Linker, loop: Loop, law: Law, impact: Impact, orbit: Orbit, x0: Array, tolerance: float
 ) -> list[tuple[float, Array, Array]]:
-    """Give the loop its guard and reset. The list will get each impact's time and two states."""
+    """Give the loop its guard and reset. The list will get each impact's time and two states.
+
+    The guard is *armed* once it has been positive, until it falls through zero.
+    """
     with np.errstate(all="ignore"):
         heights = np.abs([impact.guard(x) for x in orbit(np.linspace(0, orbit.period, 9))])
     size = float(heights[np.isfinite(heights)].max(initial=0.0))
     # A start on the guard is before its impact, unless the orbit is there after one too.
-    armed = impact.guard(x0) > ON_GUARD * size * (1 if heights[0] <= ON_GUARD * size else -1)
-    height, log = sim.callback(impact.guard, "guard(x)", 1), list[tuple[float, Array, Array]]()
-    data = sim.struct(Guard, height=height, armed=armed, arming=ARMING * size)
+    side = 1 if heights[0] <= ON_GUARD * size else -1
+    loop.unarmed = not impact.guard(x0) > side * ON_GUARD * size
+    loop.arming, loop.graze = ARMING * size, min(30 * tolerance, GRAZE) * size
+    loop.guard, log = sim.callback(impact.guard, "guard(x)", 1), list[tuple[float, Array, Array]]()
 
     def reset(t: float, x: Array) -> Array:
-        after = impact.reset(x) if data.armed else x
+        after = x if loop.unarmed else impact.reset(x)
         if np.isnan(impact.guard(x)) or not np.isfinite(after).all():
             return np.append(x, NO_MOTION)
-        piled = data.armed and bool(log) and t - log[-1][0] < PILED * orbit.period
-        if data.armed:
+        piled = not loop.unarmed and bool(log) and t - log[-1][0] < PILED * orbit.period
+        if not loop.unarmed:
             log.append((t, x, after))
-            if integral:  # the jump is no disturbance
-                integral.has_sample = False
-        data.armed = impact.guard(after) > data.arming
+            law.has_sample = False  # To the integral law, the jump is no disturbance.
+        loop.unarmed = not impact.guard(after) > loop.arming
         return np.append(after, PILED_UP if piled else RUNNING)
 
-    sim.loop.guard, sim.loop.graze = sim.function(guard, data), min(30 * tolerance, GRAZE) * size
     needed = sim.needs_python  # The reset runs in Python, but too seldom to count.
-    sim.loop.reset, sim.needs_python = sim.callback(reset, "reset(t, x)", len(x0) + 1), needed
+    loop.reset, sim.needs_python = sim.callback(reset, "reset(t, x)", len(x0) + 1), needed
     return log

@@ -8,7 +8,7 @@ object with memoryviews. Either way, the code indexes a vector entry by entry.
 
 import ctypes
 from collections.abc import Callable, Iterator
-from functools import cache, lru_cache, partial, reduce
+from functools import cache, lru_cache, partial
 from numbers import Real
 from types import SimpleNamespace
 from typing import Annotated, Any, NamedTuple, TypeAlias, get_args, get_type_hints
@@ -26,7 +26,8 @@ Rows: TypeAlias = Annotated[Any, (7, ROOM)]
 Address: TypeAlias = Annotated[Any, ()]  # of a flat array of any length, to read with `pointer`
 
 _WORD, _DOUBLE = ctypes.c_ssize_t, ctypes.c_double
-_SCALARS = {Address: _WORD, Any: _WORD, int: _WORD, bool: ctypes.c_bool, float: _DOUBLE}
+_C_TYPES: dict[Any, Any] = {Address: _WORD, Any: _WORD, int: _WORD, bool: ctypes.c_bool}
+_C_TYPES |= {float: _DOUBLE, Vector: _DOUBLE * ROOM, Rows: _DOUBLE * ROOM * 7}
 # From Python, a function is called with the interpreter's lock, or without it.
 _LOCKED = ctypes.PYFUNCTYPE(None, _WORD, _DOUBLE, _WORD, _WORD)
 _UNLOCKED = ctypes.CFUNCTYPE(None, _WORD, _DOUBLE, _WORD, _WORD)
@@ -113,7 +114,8 @@ def _calls(
             called, array = function, np.asarray(value).ravel()
             real = array.dtype.kind in "fiub" or all(isinstance(one, Real) for one in array)
             if not (real and array.size in sizes):
-                raise InputError(f"{name} must return {sizes[0]} number(s), not {value!r:.60}.")
+                wanted = "real values" if array.dtype.kind == "c" else f"{sizes[0]} number(s)"
+                raise InputError(f"{name} must return {wanted}, not {value!r:.60}.")
             result[:] = array
             yield
     except BaseException as error:
@@ -147,11 +149,13 @@ class Linker:
         return struct
 
     def function(self, function: Callable[..., None], data: Any) -> Function:
-        """One of our functions, with its data."""
+        """One of our functions, with the `data` of the kind that its first annotation names."""
         if not self._compiled:
             return Function(function, data)
         self._kept.append(data)
-        return Function(_machine_code(function).address, ctypes.addressof(data))
+        signature = _signature(next(iter(function.__annotations__.values())))
+        code = compiled(_teach_numba().cfunc, function, signature, _teach_numba.__wrapped__)
+        return Function(code.address, ctypes.addressof(data))
 
     def callback(
         self, function: Any, name: str, size: int, *, spread: bool = False, domain: bool = False
@@ -166,9 +170,8 @@ class Linker:
         function = function.raw if isinstance(function, _arguments.Function) else function
         data = self.struct(Callback, n=self._n, size=size, result=(result := np.zeros(size)))
         argument, sizes = np.asarray(data.argument)[: self._n + 1], (size, 1 if spread else size)
-        calls = _calls(
-            function, name, argument, result, sizes, (DesignError,) * domain, self._errors
-        )
+        outside = (DesignError,) if domain else ()
+        calls = _calls(function, name, argument, result, sizes, outside, self._errors)
         next(calls)
         if not self._compiled:
             data.resume = Function(lambda *_: next(calls, None))
@@ -196,10 +199,8 @@ class Linker:
 @cache
 def _layout(hint: Any) -> Any:
     """The C type of a field."""
-    if hint in _SCALARS:
-        return _SCALARS[hint]
-    if hint in (Vector, Rows):
-        return reduce(lambda entry, length: entry * length, get_args(hint)[1][::-1], _DOUBLE)
+    if hint in _C_TYPES:
+        return _C_TYPES[hint]
     fields = [(name, _layout(one)) for name, one in _hints(hint).items()]
     return type(hint.__name__, (ctypes.Structure,), {"_fields_": fields})
 
@@ -208,7 +209,7 @@ def _plain(hint: Any) -> Any:
     """A field of this type, at zero, for plain Python."""
     if hint in (Vector, Rows):
         return np.zeros(get_args(hint)[1]).data
-    if hint in _SCALARS:
+    if hint in _C_TYPES:
         return 0
     return SimpleNamespace(**{name: _plain(one) for name, one in _hints(hint).items()})
 
@@ -217,12 +218,6 @@ def _plain(hint: Any) -> Any:
 
 
 @cache
-def _machine_code(function: Any) -> Any:
-    """One of our functions as a C function. Its first parameter's annotation names its struct."""
-    numba, kind = _teach_numba(), next(iter(function.__annotations__.values()))
-    return compiled(numba.cfunc, function, _signature(kind), _teach_numba.__wrapped__)
-
-
 def _signature(kind: Any) -> Any:
     numba = _teach_numba()
     vector = numba.types.CPointer(numba.float64)

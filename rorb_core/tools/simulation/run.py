@@ -8,9 +8,8 @@ import numpy as np
 from ..._base import Array, Result
 from ..._compiler import compilable
 from ...paper.transverse.nearest import short_way
-from .native import Struct, Vector
+from .native import Struct, Vector, finite
 
-BAND = 0.02  # Of a state's size: the band within which a step response is commonly called settled.
 PACE = 0.5  # Of the orbit's own pace: halfway between a run that follows it, and one that sticks.
 
 RUNNING, COMPLETED, LEFT_DOMAIN, NO_CONTROL, NO_MEASUREMENT, NO_DISTURBANCE = range(6)
@@ -57,6 +56,7 @@ class Judge(Struct):
 
     period: float
     bands: Vector  # the offset allowed in each state
+    far: float  # the distance at which the run has diverged
     peak_distance: float
     late: float  # the time from which `late_distance` and `late_advance` count
     late_distance: float
@@ -72,8 +72,10 @@ class Judge(Struct):
 
 
 @compilable
-def judge(so_far: Judge, t: float, observed: Any, n: int) -> None:
-    """Take in what the system's `observe` wrote at the start, or at the end of a step."""
+def judge(so_far: Judge, t: float, observed: Any, n: int) -> int:
+    """Take in what `observe` wrote at the start or at a step's end, and return the outcome."""
+    if not finite(observed, n + 2):
+        return NO_CONTROL
     phase, distance, excess = observed[0], observed[n + 1], 0.0
     for i in range(n):
         excess = max(excess, abs(observed[1 + i]) / so_far.bands[i])
@@ -94,6 +96,7 @@ def judge(so_far: Judge, t: float, observed: Any, n: int) -> None:
         inside = (1 - excess) / (so_far.excess - excess) if so_far.excess > 1 else 0.0
         so_far.settled = t - inside * h
     so_far.t, so_far.phase, so_far.distance, so_far.excess = t, phase, distance, excess
+    return DIVERGED if distance > so_far.far else RUNNING
 
 
 def summary(final: Judge, outcome: int) -> dict[str, Any]:

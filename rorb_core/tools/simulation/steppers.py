@@ -5,6 +5,9 @@ differentiation formulas (BDF) cope with the first and spare the second, since a
 or two evaluations. But they build on the steps before, and a sampled controller changes the input
 at every sample. So a sampled loop takes explicit Runge-Kutta steps, one of which usually spans the
 whole sample.
+
+`bdf` and `runge_kutta` each try one step from ``(s.t, s.y)``, choose the next length, and tell
+whether the step holds. If so, it has the length ``s.h`` and has moved ``s.y``, but not ``s.t``.
 """
 
 from math import inf, sqrt
@@ -13,24 +16,16 @@ from typing import Any
 import numpy as np
 from scipy.integrate import RK45
 
+from ..._base import ROUND_OFF
 from ..._compiler import compilable
 from .native import Address, Function, Rows, Struct, Vector, call, copy, finite, pointer
 
 THREE_EIGHTHS, DORMAND_PRINCE, BDF = range(3)
 HIGHEST_ORDER = 5  # A BDF of a higher order is too narrowly stable for stiff loops.
 
-# The shares of the tolerance that one step may use.
-EXPLICIT_SHARE = 0.3  # Its estimate is the error of a lower order than the step's, so it is safe.
-BDF_SHARE = 0.02  # With this, a run is as accurate as one of LSODA.
-
-FINEST = 1e-14  # Of a state's value. A smaller estimate of the error would be round-off.
-LARGEST = 3.0  # Of a state's size. A value beyond this owes more to its origin than to motion.
-NUDGE = 1e-8  # Of a state's size: the step of the Jacobian's differences, the root of round-off.
-
 # For Newton's method, found by trial on the pendubot, the ring and the cart-pendulum.
 SETTLED = 0.3  # It stops once what is left to correct is this share of the error allowed.
 SLOW = 0.2  # The Jacobian is renewed when an iteration leaves more than this share.
-AGEING = 1.3  # Where one iteration does, the share is not seen, and is taken to grow this fast.
 SURPRISE = 8.0  # A defect this many times the last one hints at a kink: iterate twice.
 
 
@@ -55,9 +50,8 @@ def _tableaux() -> Any:
 ERROR = 7  # The row of a tableau that follows those of its stages.
 TABLEAUX = _tableaux()
 NODES = np.array([[0, 1 / 3, 2 / 3, 1, 1, 0, 0], [*RK45.C, 1]])  # the time of each stage, in steps
-CORRECTORS = np.eye(1, HIGHEST_ORDER + 1).repeat(HIGHEST_ORDER + 1, axis=0)
-for _q in range(1, HIGHEST_ORDER + 1):  # Row q gets the coefficients of (1 + z)…(1 + z/q).
-    CORRECTORS[_q:, 1:] += CORRECTORS[_q:, :-1] / _q
+# Row q has the coefficients of (1 + z)…(1 + z/q), up to one order past the highest.
+CORRECTORS = np.array([np.poly(roots) for roots in np.tri(7, 6, -1) / -np.arange(1, 7)])
 
 
 class Stepper(Struct):
@@ -76,22 +70,16 @@ class Stepper(Struct):
     h: float
     curve: Rows
     origin: float
-    degree: int
-    end: Vector  # the state at its end
-    point: Vector  # the last state at which the equation was evaluated: `end`, to the tolerance
+    degree: int  # 0 where there is no past to build on
+    point: Vector  # the last state at which the equation was evaluated: `y`, to the tolerance
     slope: Vector  # the rate there
     defined: bool  # whether that rate is finite
     weights: Vector  # one over the error allowed in each state
     change: Vector  # scratch
+    stages: Rows  # of Runge-Kutta. A step leaves the first of the next.
 
-    # Runge-Kutta
-    stages: Rows
-    has_first_stage: bool
-
-    # BDF
-    order: int  # 0 where there is no past to build on
+    # BDF, whose order is the `degree`
     steady: int  # the steps since the length changed
-    failures: int  # in a row
     correction: Vector  # from the predicted state to the solution
     earlier: Vector  # the correction of the step before
     defect: float  # by how much the last prediction missed the equation
@@ -102,24 +90,18 @@ class Stepper(Struct):
 
 
 @compilable
-def step(s: Stepper, longest: float) -> bool:
-    """Try one step from ``(s.t, s.y)``, and choose the next length. Tell whether it holds.
-
-    One that holds has the length ``s.h``. The caller moves ``s.t`` and ``s.y`` on to its end.
-    """
-    tolerance = s.tolerance * (BDF_SHARE if s.method == BDF else EXPLICIT_SHARE)
+def _weigh(s: Stepper, tolerance: float) -> None:
+    """Set the `weights`. A value of over three sizes owes more to its origin than to motion."""
     for i in range(s.n):
         whole = s.scale[i] + abs(s.y[i])
-        s.weights[i] = 1 / max(tolerance * min(whole, LARGEST * s.scale[i]), FINEST * whole)
-    return _bdf(s, longest) if s.method == BDF else _runge_kutta(s, min(s.next_h, longest))
+        s.weights[i] = 1 / max(tolerance * min(whole, 3 * s.scale[i]), ROUND_OFF * whole)
 
 
 @compilable
 def restart(s: Stepper) -> None:
     """Forget the past, since the equation or the state has jumped."""
-    s.order = s.steady = s.failures = 0
+    s.degree = s.steady = 0
     s.gamma = s.defect = 0.0
-    s.has_first_stage = False
 
 
 @compilable
@@ -152,10 +134,12 @@ def _size(s: Stepper, error: Any) -> float:
 
 
 @compilable
-def _runge_kutta(s: Stepper, h: float) -> bool:
-    """An explicit step of the length `h`."""
-    states, (order, stages) = range(s.n), (4, 5) if s.method == THREE_EIGHTHS else (5, 7)
-    for k in range(int(s.has_first_stage), stages):
+def runge_kutta(s: Stepper, longest: float) -> bool:
+    """An explicit step."""
+    _weigh(s, 0.3 * s.tolerance)  # Its estimate is the error of a lower order, so this is safe.
+    h, states = min(s.next_h, longest), range(s.n)
+    order, stages = (4, 5) if s.method == THREE_EIGHTHS else (5, 7)
+    for k in range(1 if s.degree else 0, stages):
         for i in states:
             s.point[i] = s.y[i] + h * _mix(s, k, k, i)
         if not _evaluate(s, s.t + NODES[s.method, k] * h):
@@ -165,7 +149,7 @@ def _runge_kutta(s: Stepper, h: float) -> bool:
             s.stages[k, i] = s.slope[i]
     for i in states:
         s.change[i] = h * _mix(s, ERROR, stages, i)
-    error, s.has_first_stage = _size(s, s.change), True
+    error = _size(s, s.change)
     growth = 5.0 if error < 1e-4 else max(0.2, 0.9 * error ** (-1 / order))
     cut_short = error <= 1 and h < s.next_h  # by a stop, so it says little about the next length
     s.next_h = max(h * growth, s.next_h) if cut_short else h * growth
@@ -175,7 +159,7 @@ def _runge_kutta(s: Stepper, h: float) -> bool:
     for i in states:
         for j in range(1, order):
             s.curve[j, i] = h * _mix(s, ERROR + j, stages, i)
-        s.curve[0, i], s.end[i], s.stages[0, i] = s.y[i], s.point[i], s.slope[i]
+        s.curve[0, i], s.y[i], s.stages[0, i] = s.y[i], s.point[i], s.slope[i]
     return True
 
 
@@ -189,7 +173,7 @@ def _mix(s: Stepper, row: int, stages: int, i: int) -> float:
 
 
 @compilable
-def _bdf(s: Stepper, longest: float) -> bool:
+def bdf(s: Stepper, longest: float) -> bool:
     """A step of backward differentiation.
 
     The past is kept as a polynomial: row ``j`` of `curve` is ``hʲ y⁽ʲ⁾ / j!`` (Nordsieck's form).
@@ -200,17 +184,18 @@ def _bdf(s: Stepper, longest: float) -> bool:
        Newton's method finds the vector ``c`` for which it solves the equation at the new time;
     3. takes ``c / (q + 1)`` for its error, and now and then chooses a better length and order.
     """
+    _weigh(s, 0.02 * s.tolerance)  # With this share, a run is as accurate as one of LSODA.
     curve, states, renewed = s.curve, range(s.n), s.gamma == 0
-    if s.steady > s.order:
+    if s.steady > s.degree:
         _choose_order(s)
     if renewed and not _differentiate(s):
         s.next_h = 0.0
         return False
-    if s.order == 0:  # Start on the tangent, whose error grows with the square of the length.
+    if s.degree == 0:  # Start on the tangent, whose error grows with the square of the length.
         for i in states:
             curve[0, i], curve[1, i] = s.y[i], s.change[i]
-        s.h, s.order, s.next_h = 1.0, 1, min(s.next_h, longest * sqrt(s.tolerance))
-    h, order = min(s.next_h, longest), s.order
+        s.h, s.degree, s.next_h = 1.0, 1, min(s.next_h, longest * sqrt(s.tolerance))
+    h, order = min(s.next_h, longest), s.degree
     if h != s.h:  # count the polynomial's time in steps of the new length
         for j in range(1, order + 1):
             for i in states:
@@ -228,17 +213,15 @@ def _bdf(s: Stepper, longest: float) -> bool:
         for i in states:
             for j in range(order + 1):
                 curve[j, i] += CORRECTORS[order, j] * s.correction[i]
-            s.end[i] = curve[0, i]
-        s.origin, s.degree, s.next_h, s.steady, s.failures = s.t + h, order, h, s.steady + 1, 0
+            s.y[i] = curve[0, i]
+        s.origin, s.next_h, s.steady = s.t + h, h, s.steady + 1
         if s.contraction > SLOW and not renewed:
             s.gamma = 0.0
         return True
 
     _shift(s, -1.0)
-    s.steady, s.failures, s.defect = 0, s.failures + 1, 0.0
-    if s.failures >= 4:  # the past misleads, as it does at a jump
-        s.next_h, s.order, s.gamma = h / 10, 0, 0.0
-    elif error < inf:
+    s.steady, s.defect = 0, 0.0
+    if error < inf:
         s.next_h = h * max(0.2, _growth(error, order, 1.2))
     else:  # Newton's method failed: renew the Jacobian and, if that is not to blame, shorten
         s.next_h, s.gamma = h / 4 if renewed or not s.defined else h, 0.0
@@ -266,7 +249,7 @@ def _newton(s: Stepper) -> float:
             correction[i] += change[i]
         moved = _size(s, change)
         if iteration == 0:
-            left = max(AGEING * s.contraction, 1e-3)
+            left = max(1.3 * s.contraction, 1e-3)  # It is not seen yet, and is taken to grow.
             s.contraction = min(left, SLOW)
             if s.defect < 1e-2 or (moved * left < SETTLED and s.defect < SURPRISE * usual):
                 return moved
@@ -283,25 +266,21 @@ def _newton(s: Stepper) -> float:
 @compilable
 def _choose_order(s: Stepper) -> None:
     """Take the order that promises the longest next step, and that length."""
-    order = chosen = s.order
-    best = _growth(_size(s, s.correction) / (order + 1), order, 1.2)
-    if order > 1:
-        for i in range(s.n):
-            s.change[i] = s.curve[order, i] / CORRECTORS[order - 1, order - 1]
-        lower = _growth(_size(s, s.change), order - 1, 1.3)
-        if lower > best:
-            best, chosen = lower, order - 1
-    if order < HIGHEST_ORDER:
-        for i in range(s.n):
-            s.change[i] = (s.correction[i] - s.earlier[i]) / (order + 2)
-            s.curve[order + 1, i] = s.correction[i] * CORRECTORS[order + 1, order + 1]
-        higher = _growth(_size(s, s.change), order + 1, 1.4)
-        if higher > best:
-            best, chosen = higher, order + 1
+    order = s.degree
+    same = _growth(_size(s, s.correction) / (order + 1), order, 1.2)
+    for i in range(s.n):
+        s.change[i] = s.curve[order, i] / CORRECTORS[order - 1, order - 1]
+    lower = _growth(_size(s, s.change), order - 1, 1.3) if order > 1 else 0.0
+    for i in range(s.n):
+        s.change[i] = (s.correction[i] - s.earlier[i]) / (order + 2)
+        s.curve[order + 1, i] = s.correction[i] * CORRECTORS[order + 1, order + 1]
+    higher = _growth(_size(s, s.change), order + 1, 1.4) if order < HIGHEST_ORDER else 0.0
+    best = max(lower, same, higher)
     if 0.9 < best < 1.1:  # not worth the change: look again in two steps
         s.steady -= 2
     else:
-        s.next_h, s.order, s.steady = s.h * min(best, 10.0), chosen, 0
+        s.next_h, s.steady = s.h * min(best, 10.0), 0
+        s.degree += int(best == higher) - int(best == lower)
 
 
 @compilable
@@ -318,7 +297,7 @@ def _differentiate(s: Stepper) -> bool:
         return False
     copy(s.slope, s.change, s.n)
     for j in range(s.n):
-        s.point[j] += NUDGE * sqrt(s.scale[j] * (s.scale[j] + abs(s.y[j])))
+        s.point[j] += sqrt(1e-16 * s.scale[j] * (s.scale[j] + abs(s.y[j])))  # the root of round-off
         defined = _evaluate(s, s.t)  # a nudge past the edge of the domain tells nothing
         for i in range(s.n):
             rise = s.slope[i] - s.change[i] if defined else 0.0
@@ -331,7 +310,7 @@ def _differentiate(s: Stepper) -> bool:
 @compilable
 def _shift(s: Stepper, direction: float) -> None:
     """Expand the polynomial about the point one step on, or back, by Pascal's triangle."""
-    curve, order = s.curve, s.order
+    curve, order = s.curve, s.degree
     for low in range(order):
         for j in range(order - 1, low - 1, -1):
             for i in range(s.n):
