@@ -18,7 +18,6 @@ from .._base import Array, DesignError, InputError, Result
 from .._compiler import compilable
 
 GRAVITY = 9.81
-DOMAIN_MARGIN = 1e-4  # A run ends where a cos²φ - 1 falls to this: at 0 the force is infinite.
 SMALLEST_SWING = 2e-5  # In rad. A smaller oscillation is not told from the equilibrium.
 
 
@@ -145,8 +144,8 @@ def force(constraint: Constraint, x: Any, u: float) -> float:
 
 
 def domain_edge(a: float) -> float:
-    """The ``|φ|`` at which a run ends, just short of the pole of `force`; 0 if ``a ≈ 1``."""
-    return acos(min(1.0, sqrt((1 + DOMAIN_MARGIN) / a)))
+    """The ``|φ|`` at which a run ends, with ``a cos²φ - 1`` at 1e-4: at 0 `force` is infinite."""
+    return acos(min(1.0, sqrt(1.0001 / a)))
 
 
 class Oscillation:

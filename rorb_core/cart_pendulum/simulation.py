@@ -236,7 +236,7 @@ def _link(sim: Simulation, design: CartDesign, real: Plant, kind: str) -> "Cart"
     cart.feedback, cart.switch = kind != "pure_smc", XI if kind == "lrc" else SIGMA
     for function in law, plant, guard, reset, observe:
         setattr(sim.loop, function.__name__, sim.function(function, cart))
-    sim.fill(sim.loop, law_signals=3, observed_signals=3)
+    sim.fill(sim.loop, law_signals=3, observed_signals=3, armed=True)
     sim.loop.judge.far = np.inf
     return cart
 

@@ -21,16 +21,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arguments import (
-    choice,
-    count,
-    number,
-    positive,
-    read_limits,
-    read_noise,
-    real_array,
-    vector,
-)
+from ..._arguments import choice, count, positive, read_limits, read_noise, real_array, vector
 from ..._base import Array, DesignError, InputError, StateFunction
 from ...paper.transverse.chart import Chart
 from ...paper.transverse.reaching import ReachingLaw
@@ -175,7 +166,7 @@ def _law(synthesis: Synthesis, kind: Any, gain: Any, layer: Any) -> tuple[str, A
         layer = 1e-3 if layer is None else layer
         return kind, controller(synthesis, WITH_MEMORY.get(kind, kind), gain, layer)
     # A gain of 0 only holds the place before a disturbance that is passed by position.
-    has_gain = gain is not None and number(gain, "gain") != 0
+    has_gain = gain is not None and real_array(gain, "gain").any()
     if isinstance(kind, Controller | ReachingLaw) and (has_gain or layer is not None):
         raise InputError(
             "A ready controller keeps its own gain and boundary_layer, so these would have no "
@@ -256,13 +247,13 @@ class Simulation(Linker):
         if loop.lag and not loop.sample_time:  # The inputs start at the first command.
             self.call(loop.law, y, command := np.zeros(loop.law_signals))
             y = np.append(y, command[: loop.m].clip(loop.low[: loop.m], loop.high[: loop.m]))
-            # An input of its size moves some state by its own in a tenth of a period. An error
-            # that fades sooner may be larger.
+            # An input needs about a tenth of a period to move a state by the state's size. So its
+            # error may be larger, if the lag lets that fade sooner.
             scale = np.append(scale, input_sizes * max(1.0, 0.1 * period / loop.lag))
         jacobian, factors = np.zeros((2, len(y) ** 2))
         self.fill(s, n=len(y), y=y, scale=scale, jacobian=jacobian, factors=factors)
         s.method, s.tolerance = THREE_EIGHTHS if loop.sample_time else BDF, tolerance
-        s.next_h = loop.longest = min(period / 100, loop.t_final)  # What lasts so long is seen.
+        s.next_h = loop.longest = min(period / 100, loop.t_final)  # so as to step over no event
         loop.patience = int(PATIENCE * max(1.0, 1e-8 / tolerance) ** (1 / 6))
         bands = 0.02 * self._chart.settling_sizes  # as for the settling of a step response
         late = loop.t_final - min(period, loop.t_final / 4)

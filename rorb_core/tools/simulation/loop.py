@@ -54,8 +54,8 @@ class Loop(Struct):
     law_signals: int  # how many numbers the law writes
     observed_signals: int  # and `observe`, from the distance on
     graze: float  # a guard too small to tell from zero
-    unarmed: bool  # whether the next event is the guard's rise, rather than its fall through zero
-    arming: float  # the value to which it must then rise
+    armed: bool  # whether the next event is the guard's fall through zero
+    arming: float  # If not, it is the guard's rise to this value.
 
     # The real loop
     sample_time: float  # 0 in continuous time
@@ -76,7 +76,7 @@ class Loop(Struct):
     # Its signals
     seen: Vector  # what the law was given last
     command: Vector  # what it wrote, with the inputs clipped
-    arrived_at: float  # when the last command did
+    arrived_at: float  # the time at which the last command reached the actuator
     applied_then: Vector
     driven: Vector  # what the plant is given
     observed: Vector  # what `observe` wrote at the end of the last step
@@ -348,7 +348,7 @@ def _find_event(loop: Loop, end: float) -> tuple[float, bool]:
 @compilable
 def _guard(loop: Loop, t: float, y: Any) -> float:
     call(loop.guard, t, y, loop.out)
-    return loop.arming - loop.out[0] if loop.unarmed else loop.out[0]
+    return loop.out[0] if loop.armed else loop.arming - loop.out[0]
 
 
 @compilable

@@ -111,10 +111,13 @@ def _calls(
                 value = called(argument.item(-1), x.copy()) if timed else called(x.copy())
             except outside:
                 value = np.nan * result
-            called, array = function, np.asarray(value).ravel()
+            try:
+                called, array = function, np.asarray(value).ravel()
+            except ValueError:  # ragged rows
+                array = np.empty(0)
             real = array.dtype.kind in "fiub" or all(isinstance(one, Real) for one in array)
             if not (real and array.size in sizes):
-                wanted = "real values" if array.dtype.kind == "c" else f"{sizes[0]} number(s)"
+                wanted = f"{sizes[0]} number(s), all real"
                 raise InputError(f"{name} must return {wanted}, not {value!r:.60}.")
             result[:] = array
             yield
