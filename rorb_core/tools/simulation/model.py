@@ -256,7 +256,7 @@ def link_impact(
     size = float(heights[np.isfinite(heights)].max(initial=0.0))
     # A start on the guard is before its impact, unless the orbit is there after one too.
     side = 1 if heights[0] <= ON_GUARD * size else -1
-    loop.armed = impact.guard(x0) > side * ON_GUARD * size
+    loop.armed = bool(impact.guard(x0) > side * ON_GUARD * size)
     loop.arming, loop.graze = ARMING * size, min(30 * tolerance, GRAZE) * size
     loop.guard, log = sim.callback(impact.guard, "guard(x)", 1), list[tuple[float, Array, Array]]()
 
@@ -268,7 +268,7 @@ def link_impact(
         if loop.armed:
             log.append((t, x, after))
             law.has_sample = False  # To the integral law, the jump is no disturbance.
-        loop.armed = impact.guard(after) > loop.arming
+        loop.armed = bool(impact.guard(after) > loop.arming)
         return np.append(after, PILED_UP if piled else RUNNING)
 
     needed = sim.needs_python  # The reset runs in Python, but too seldom to count.
