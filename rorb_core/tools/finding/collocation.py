@@ -125,14 +125,11 @@ class Chain:
         """The state as a function of the phase."""
         return Table.from_chebyshev(self.breaks, _TO_SERIES @ self.states, repeats=False)
 
-    def _halve(self, steps: Array) -> None:
-        self.breaks = np.union1d(self.breaks, (self.breaks[:-1] + self.breaks[1:])[steps] / 2)
-
     def _interpolate(self) -> None:
         """Lay the steps through the lap's samples, with shorter ones where it has a quick part."""
         phases, rows = np.unique(self.lap.phases, return_index=True)
         curve, allowed = interpolate.PchipInterpolator(phases, self.lap.states[rows]), 0.0
-        self.breaks = np.linspace(0, 1, max(FEWEST_STEPS, len(self.amplitudes) // 3) + 1)
+        self.breaks: Array = np.linspace(0, 1, max(FEWEST_STEPS, len(self.amplitudes) // 3) + 1)
         while True:
             self.states = curve(self.phases.clip(phases[0], phases[-1]))
             errors = _roughness(self.states / self.sizes)
@@ -141,6 +138,9 @@ class Chain:
             if not coarse.any() or len(coarse) > MOST_STEPS / 4:
                 return
             self._halve(coarse)
+
+    def _halve(self, steps: Array) -> None:
+        self.breaks = np.union1d(self.breaks, (self.breaks[:-1] + self.breaks[1:])[steps] / 2)
 
     def _field(self, phases: Array) -> Sampler:
         """``f + g u`` as a function of the states at these `phases`."""
