@@ -97,9 +97,10 @@ class SampledLoop:
         sample = np.array([M, noise @ noise.mT / self._averaged] if noise.any() else [M])
         cells = _repeated(sample, self.repeats).swapaxes(0, 1)
         jump = block_diag(self._jump, np.eye(columns))
-        period = _then(reduce(_then, cells), np.array([jump, 0 * jump])[: len(sample)])
-        settled = _repeated(period[:, None], np.array([2**50]))[:, 0]  # The start has died out.
-        starts = np.stack([*accumulate([settled, *cells[:-1]], _then)], axis=1)
+        # From just before the jump to the start of each cell, and last round the whole period.
+        *ways, period = accumulate([np.array([jump, 0 * jump])[: len(sample)], *cells], _then)
+        settled = _repeated(period[:, None], np.array([2**50]))  # The start has died out.
+        starts = _then(settled, np.stack(ways, axis=1))
         middles = _then(starts, _repeated(sample, self.repeats // 2))
         return middles[0, :, :n, size:], middles[1:, :, :n, :n].sum(axis=0)
 
