@@ -53,7 +53,8 @@ class Result:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A private copy, so that the caller's own array neither freezes nor changes the result.
         for name, value in state.items():
-            vars(self)[name] = read_only(value) if isinstance(value, np.ndarray) else value
+            may_change = isinstance(value, np.ndarray) and value.flags.writeable
+            vars(self)[name] = read_only(value) if may_change else value
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self  # It cannot change, and may hold large tables.
@@ -66,9 +67,8 @@ class Result:
     def __repr__(self) -> str:
         rows = {name: describe(value) for name, value in self._rows().items()}
         width = max(map(len, rows), default=0)
-        lines = (
-            f"{k:<{width}}  " + v.replace("\n", "\n    " + " " * width) for k, v in rows.items()
-        )
+        indent = "\n    " + " " * width
+        lines = (f"{name:<{width}}  " + text.replace("\n", indent) for name, text in rows.items())
         return "\n  ".join([type(self).__name__, *lines])
 
     def _repr_html_(self) -> str | None:

@@ -6,19 +6,16 @@ keep those, so their calls of `prose`, `parameters` and `solution` must go on wo
 
 import base64
 import html
-import io
 import re
 import sys
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from PIL.Image import Image
 
 MATHS = re.compile(r"(\$\$.+?\$\$|(?<!\\)\$.+?\$)", re.DOTALL)
 NOT_FINITE = re.compile(r"(?<![\w\\])(?:inf|nan)\b")
 QUOTE = re.compile(r"\{glue:text\}`([^`]+)`")
-_SPANS = re.compile(r"\$([^$]+)\$|`([^`]+)`|\*\*(.+?)\*\*|(?<![\w*])\*(\w[^*]*)\*")
 
 _numbers: dict[str, str] = {}
 _paragraphs: set[str] = set()  # Those on the screen. The text of each is the id of its display.
@@ -42,27 +39,6 @@ def display(bundle: dict[str, str], **options: Any) -> None:
 def show(markup: str, words: str) -> None:
     """Show HTML, or the `words` that stand for it."""
     display({"text/html": markup, "text/plain": words})
-
-
-def inline(text: str) -> str:
-    """One paragraph with Markdown's ``$maths$``, code, bold and italics, as HTML."""
-
-    def tag(match: re.Match[str]) -> str:
-        maths, code, bold, italic = match.groups()
-        if maths:
-            return rf'<span class="math">\({maths}\)</span>'
-        if code:
-            return f"<code>{code}</code>"
-        return f"<b>{_SPANS.sub(tag, bold)}</b>" if bold else f"<i>{_SPANS.sub(tag, italic)}</i>"
-
-    return _SPANS.sub(tag, html.escape(" ".join(text.split()), quote=False))
-
-
-def data_uri(picture: Image, quality: int) -> str:
-    """An address that holds the picture itself, so that showing it needs no file or server."""
-    stream = io.BytesIO()
-    picture.convert("RGB").save(stream, "webp", quality=quality, method=2)
-    return f"data:image/webp;base64,{base64.b64encode(stream.getvalue()).decode()}"
 
 
 def prose(text: str) -> None:

@@ -112,7 +112,7 @@ def simulate(
     boundary_layer: float = 1e-3,
     sample_time: float | None = None,
     noise: float | None = None,
-    seed: int = 0,
+    seed: Any = 0,
     measure: Callable[[float, Array], Any] | None = None,
     limits: Any = None,
     delay: float = 0.0,

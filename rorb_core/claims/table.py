@@ -9,7 +9,7 @@ from textwrap import wrap
 from typing import Any
 
 from .._arguments import choice
-from ..live import inline
+from ..figures.words import inline
 from .ledger import (
     ERRATUM,
     FAILED,

@@ -9,7 +9,7 @@ import ipywidgets as widgets
 from IPython.display import display
 
 from .. import live
-from ..live import inline
+from ..figures.words import inline
 from ._description import Choice, Explorer, Slider
 from ._painter import Painter
 

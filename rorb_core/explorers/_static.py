@@ -1,5 +1,6 @@
 """Pictures as HTML. Those that move need no kernel: their frames are drawn beforehand."""
 
+import base64
 import html
 import io
 import itertools
@@ -12,7 +13,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ..live import data_uri, inline
+from ..figures.words import inline
 from ._description import Explorer
 from ._painter import Painter, rasterize, snapshot
 
@@ -36,7 +37,7 @@ def still(figure: Figure, alt: str, dpi: int = SHARP) -> str:
     """The image element of a figure."""
     stream, width = io.BytesIO(), round(100 * figure.get_figwidth())
     figure.savefig(stream, format="tiff", dpi=dpi, facecolor="white")
-    source = data_uri(Image.open(stream), quality=85)
+    source = _data_uri(Image.open(stream), quality=85)
     return f'<img src="{source}" width="{width}" alt="{html.escape(alt)}">'
 
 
@@ -55,7 +56,7 @@ def twin(explorer: Explorer, caption: str) -> str:
     changes = [dict(zip(sweep, row, strict=True)) for row in itertools.product(*sweep.values())]
     views = [painter.view(defaults | change) for change in changes]
     frames = [
-        {"src": data_uri(image, quality=70), "note": note, "code": explorer._snippet(**change)}
+        {"src": _data_uri(image, quality=70), "note": note, "code": explorer._snippet(**change)}
         for (image, note), change in zip(views, changes, strict=True)
     ]
     sliders = [
@@ -94,7 +95,7 @@ def player(
         canvas.restore_region(background)
         for artist in moving:
             figure.draw_artist(artist)
-        frames.append({"src": data_uri(snapshot(canvas), quality=50)})
+        frames.append({"src": _data_uri(snapshot(canvas), quality=50)})
     for artist in moving:
         artist.set_animated(False)
     slider = _slider("time", (f"{time:.2f} s" for time in times), 0)
@@ -114,7 +115,7 @@ def _turntable(figure: Figure, caption: str, alt: str) -> str:
     for turn in [*_TURNS, 0]:  # the last leaves the figure as it was
         for axes, (elevation, azimuth) in zip(spaces, views, strict=True):
             axes.view_init(elevation, azimuth - turn)
-        frames.append({"src": data_uri(snapshot(rasterize(figure)), quality=65)})
+        frames.append({"src": _data_uri(snapshot(rasterize(figure)), quality=65)})
     slider = _slider("turn the view", (f"{turn}°" for turn in _TURNS), _TURNS.index(0))
     body = f"""{_image(frames.pop()["src"], snapshot(canvas), alt)}
 <div class="rorb-controls">{slider}</div>
@@ -145,3 +146,10 @@ def _assemble(kind: str, body: str, data: dict[str, Any]) -> str:
 <script type="application/json">{payload}</script>
 {body}
 </figure><style>{style}</style><script>{FINGERS}{script}</script>"""
+
+
+def _data_uri(picture: Image.Image, quality: int) -> str:
+    """An address that holds the picture itself, so that showing it needs no file or server."""
+    stream = io.BytesIO()
+    picture.convert("RGB").save(stream, "webp", quality=quality, method=2)
+    return f"data:image/webp;base64,{base64.b64encode(stream.getvalue()).decode()}"

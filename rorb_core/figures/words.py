@@ -1,5 +1,7 @@
-"""Runs in words, for captions and prose that must stay true when a chapter's parameters change."""
+"""Captions: their markup, and runs in words that stay true when a chapter's parameters change."""
 
+import html
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +12,21 @@ from .._base import Array
 _ENDINGS = {"left_domain": "leaves the domain", "diverged": "diverges"}
 _ON_THE_ORBIT = 1e-6  # below it a distance may be the integrator's own error
 _SIMILAR = 1.15  # two distances within this factor look alike on a logarithmic axis
+_SPANS = re.compile(r"\$([^$]+)\$|`([^`]+)`|\*\*(.+?)\*\*|(?<![\w*])\*(\w[^*]*)\*")
+
+
+def inline(text: str) -> str:
+    """One paragraph with Markdown's ``$maths$``, code, bold and italics, as HTML."""
+
+    def tag(match: re.Match[str]) -> str:
+        maths, code, bold, italic = match.groups()
+        if maths:
+            return rf'<span class="math">\({maths}\)</span>'
+        if code:
+            return f"<code>{code}</code>"
+        return f"<b>{_SPANS.sub(tag, bold)}</b>" if bold else f"<i>{_SPANS.sub(tag, italic)}</i>"
+
+    return _SPANS.sub(tag, html.escape(" ".join(text.split()), quote=False))
 
 
 def raised(power: int) -> str:

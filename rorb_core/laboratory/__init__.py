@@ -13,7 +13,7 @@ from typing import Any
 from .._arguments import choice
 from ..explorers._static import FINGERS, still
 from ..figures import style
-from ..live import inline
+from ..figures.words import inline
 from . import _cart, _walker
 
 # Each gives the module of ``views/`` to start, its data, and a still picture with its alt text.

@@ -115,6 +115,7 @@ def test_noise_is_seeded_and_has_its_stated_size(design):
     assert_array_equal(run.x, noisy(seed=0).x)
     assert_allclose(run.x[::100], noisy(output_step=0.1).x, atol=1e-12)
     assert np.abs(run.x - noisy(seed=1).x).max() > 1e-5
+    assert_array_equal(run.x, noisy(seed=np.random.default_rng(0)).x)
 
     lqr, states = design.controller("lqr"), run.x[:-1:5]
     errors = np.random.default_rng(7).standard_normal(states.shape)

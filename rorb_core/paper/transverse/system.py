@@ -237,7 +237,6 @@ def _continued(system: System, orbit: Orbit, end: float) -> tuple[float, Any]:
         return _SPEEDS[0] < speed < _SPEEDS[1] and room >= 0.5
 
     way = steps(system.flow, start, (end, end + reach), 1e-12, sizes, False, abs(reach) / 8)
-    last, states = [(end, None), *takewhile(is_clear, islice(way, 200))][
-        -1
-    ]  # Ten steps usually do.
+    taken = takewhile(is_clear, islice(way, 200))  # Ten steps usually do.
+    last, states = [(end, None), *taken][-1]
     return last if (last - end) / reach > 1e-3 else end, states

@@ -36,6 +36,7 @@ from .run import COMPLETED, MISSED_IMPACT, NO_DISTURBANCE, NO_MEASUREMENT, RUNNI
 from .steppers import BDF, THREE_EIGHTHS
 
 MOST_ROWS = 10_000_000  # Of a run, and of its samples: with four states, about a gigabyte.
+BAND = 0.02  # Of a state's size: the band within which a step response is commonly called settled.
 FAR = 100.0  # A run has diverged this many times farther off than the orbit's size and its start.
 OVERDUE = 2.0  # Periods without an impact, after which the gait counts as lost.
 
@@ -214,7 +215,7 @@ class Simulation(Linker):
             loop.measure = self.callback(measure, "measure(t, x)", n)
             loop.queue_rows = ceil(min(loop.delay, loop.t_final) / h) + 2
             self.fill(loop, queue=np.zeros((loop.queue_rows, loop.m)), next_arrival=1)
-            random = np.random.default_rng(count(seed, "seed", 0))
+            random = np.random.default_rng(count(seed, "seed", 0) if np.isscalar(seed) else seed)
             if spread.any():
                 self.fill(loop, noise=spread * random.normal(size=(int(loop.t_final / h) + 2, n)))
         elif spread.any() or loop.delay or measure is not None:
@@ -255,7 +256,7 @@ class Simulation(Linker):
         s.method, s.tolerance = THREE_EIGHTHS if loop.sample_time else BDF, tolerance
         s.next_h = loop.longest = min(period / 100, loop.t_final)  # so as to step over no event
         loop.patience = int(PATIENCE * max(1.0, 1e-8 / tolerance) ** (1 / 6))
-        bands = 0.02 * self._chart.settling_sizes  # as for the settling of a step response
+        bands = BAND * self._chart.settling_sizes
         late = loop.t_final - min(period, loop.t_final / 4)
         self.fill(loop.judge, period=period, bands=bands, late=late)
         t, ends = self._times, np.cumsum([loop.n, loop.law_signals, loop.m, loop.observed_signals])
@@ -274,6 +275,7 @@ class Simulation(Linker):
 
         if loop.filled < len(t):
             t, rows = t[: loop.filled].copy(), rows[: loop.filled].copy()
+        rows.setflags(write=False)  # A result then shares them, and does not double their memory.
         x, law, applied, observed = np.split(rows, ends[:-1], axis=1)
         fields = {"t": t, "x": x, "distance": observed[:, 0], "period": period}
         fields |= {"state_bands": bands, "band": hypot(*bands / self._chart.state_scale)}

@@ -134,13 +134,6 @@ class BaseRun(Result):
     gain: float
     period: float
 
-    def __post_init__(self) -> None:
-        # The loop's arrays belong to nobody else, and copies would double a long run's memory.
-        for name, value in vars(self).items():
-            if isinstance(value, np.ndarray):
-                vars(self)[name] = view = value.view()
-                view.setflags(write=False)
-
 
 class Run(BaseRun):
     """One simulation. Time is axis 0 of every array.
