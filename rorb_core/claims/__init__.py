@@ -16,8 +16,7 @@ from typing import Any
 from .._arguments import choice
 from .._base import InputError
 from ..cart_pendulum.study import Study
-from .ledger import NOT_APPLICABLE, Claim, Entry, Finding, section_of
-from .table import Ledger
+from .ledger import NOT_APPLICABLE, Claim, Entry, Finding, Ledger, section_of
 
 __all__ = ["Entry", "Ledger", "check"]
 
@@ -47,7 +46,9 @@ def check(*prefixes: str, study: Study | Mapping[str, Any] | None = None) -> Led
 
 def select(*prefixes: str) -> list[Claim]:
     """The claims that :func:`check` would judge."""
-    everything = _all_claims()
+    names = sorted(module.name for module in pkgutil.iter_modules(__path__))
+    modules = (importlib.import_module(f"{__name__}.{name}") for name in names)
+    everything = [claim for module in modules for claim in getattr(module, "claims", [])]
     if not prefixes:
         return sorted(everything, key=lambda claim: section_of(claim.where))
     chosen: dict[str, Claim] = {}
@@ -66,7 +67,14 @@ def select(*prefixes: str) -> list[Claim]:
 
 def judge(chosen: list[Claim], study: Study | Mapping[str, Any] | None = None) -> Iterator[Entry]:
     """Judge the `chosen` claims, one at a time."""
-    study = _as_study(study)
+    if isinstance(study, Mapping):
+        names = [field.name for field in fields(Study)]
+        given = Study(**{choice(key, names, "A study's parameter"): study[key] for key in study})
+        study = _shared_study() if given.is_the_papers else given
+    elif study is None:
+        study = Study()
+    elif not isinstance(study, Study):
+        raise InputError(f"study must be a Study or a dictionary of parameters, not {study!r:.40}.")
     for claim in chosen:
         if not claim.needs_study:
             yield claim.judge()
@@ -74,19 +82,3 @@ def judge(chosen: list[Claim], study: Study | Mapping[str, Any] | None = None) -
             yield claim.judge(study)
         else:
             yield claim.entry(Finding(None, None, "", False), NOT_APPLICABLE)
-
-
-def _as_study(given: Study | Mapping[str, Any] | None) -> Study:
-    if isinstance(given, Mapping):
-        names = [field.name for field in fields(Study)]
-        study = Study(**{choice(key, names, "A study's parameter"): given[key] for key in given})
-        return _shared_study() if study.is_the_papers else study
-    if given is not None and not isinstance(given, Study):
-        raise InputError(f"study must be a Study or a dictionary of parameters, not {given!r:.40}.")
-    return given or Study()
-
-
-def _all_claims() -> list[Claim]:
-    names = sorted(module.name for module in pkgutil.iter_modules(__path__))
-    modules = (importlib.import_module(f"{__name__}.{name}") for name in names)
-    return [claim for module in modules for claim in getattr(module, "claims", [])]

@@ -22,6 +22,8 @@ _A, _G, _SPEED = 1.5, 9.81, 0.5
 _PLANNER = "The planner differentiates and integrates numerically, to about 1e-9."
 _ROUND_OFF = "The two sides are the same formula, so only round-off may part them."
 _DIFFERENCES = "A central difference with a step of 1e-5 is good to about 1e-8 at these states."
+_BOTH = "Sections 6.6 and 6.7"
+_GRID = "The pole of the force is sought on a grid of 5e-5 rad."
 _STATES = np.random.default_rng(0).uniform(-0.4, 0.4, (20, 4))
 _NEAR = 0.375 * _STATES  # within the reach of the planner's tables
 
@@ -147,24 +149,18 @@ def _pole(study: Study) -> float:
     return max(phi, key=lambda angle: abs(model.force(constraint, (0, angle, 0, 0), 1.0)))
 
 
-@claims("section-6.domain", DIGITS, NUMBER, where="Sections 6.6 and 6.7")
+@claims("section-6.domain", DIGITS, NUMBER, where=_BOTH)
 def _domain(study: Study) -> Finding:
     """The feedback is defined up to |φ| ≈ 0.62 rad."""
     return printed(_pole(study), 0.62, 5e-3)
 
 
-@claims(
-    "section-6.domain-formula",
-    "The pole of the force is sought on a grid of 5e-5 rad.",
-    where="Sections 6.6 and 6.7",
-    explanation="errata-domain",
-)
+@claims("section-6.domain-formula", _GRID, where=_BOTH, explanation="errata-domain")
 def _domain_formula(study: Study) -> Finding:
     """The formula for the angle up to which the feedback is defined. Its printed value is right."""
     pole, root = _pole(study), np.sqrt(1 / study.a)
-    return erratum(
-        close(pole, root, 5e-5, "√(1/a)"), close(pole, np.arccos(root), 5e-5, "arccos √(1/a)")
-    )
+    as_printed = close(pole, root, 5e-5, "√(1/a)")
+    return erratum(as_printed, close(pole, np.arccos(root), 5e-5, "arccos √(1/a)"))
 
 
 @claims("section-6.table-1", "Only round-off counts as zero.", where="Table 1, section 6.7")
@@ -185,7 +181,7 @@ def _table_1(study: Study) -> Finding:
     return equal([kind(name) for name in SCENARIOS], ["none", "matched", "unmatched"], says)
 
 
-def _matched_perturbation(study: Study) -> tuple[float, float]:
+def _matched_perturbation(study: Study) -> Array:
     """Its largest size anywhere in the domain: in newtons, and as a change of ``u``."""
     sizes = []
     for phi in np.linspace(-0.6, 0.6, 121):
@@ -194,8 +190,7 @@ def _matched_perturbation(study: Study) -> tuple[float, float]:
         extra, per_newton = _motion("matched", x, 0.0, np.pi / 2) - free, _motion("nominal", x, 1.0)
         per_u = study.design.g(x)[:, 0]
         sizes.append([extra[2] / (per_newton - free)[2], extra[2] / per_u[2]])
-    newtons, as_u = np.abs(sizes).max(axis=0)
-    return newtons, as_u
+    return np.abs(sizes).max(axis=0)
 
 
 @claims("section-6.disturbance-force", _ROUND_OFF, NUMBER, where="Section 6.7")

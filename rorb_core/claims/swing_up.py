@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg import solve_continuous_are
 
 from .._base import Array
-from .ledger import OURS, Claims, Finding, above, below
+from .ledger import OURS, SAMPLED, Claims, Finding, above, below
 
 claims = Claims()
 
@@ -84,10 +84,6 @@ def _by_projection(t: float, x: Array) -> float:
     return TIMES[i] + TIMES[1] * (left - right) / (2 * (left - 2 * middle + right))
 
 
-def _by_clock(t: float, x: Array) -> float:
-    return min(t, TIMES[-1])
-
-
 def _law(tau: float, x: Array, slope: float) -> float:
     path, force, R = _plan()
     row = _g(x) @ R(tau)
@@ -106,7 +102,7 @@ def _held_run(reference: Any) -> tuple[float, float]:
     return strayed, float(np.linalg.norm(x))
 
 
-@claims("outlook.swing-up.lyapunov", "Only the sign is asked, and only at the samples.", OURS)
+@claims("outlook.swing-up.lyapunov", SAMPLED, OURS)
 def _lyapunov() -> Finding:
     """The least eᵀR(τ)e over the swing-up falls, with a gain of 3 N against ±1.5 N. Its largest
     relative rate at 100 states, sampled about 0.003 from the path in each entry, is shown.
@@ -131,4 +127,4 @@ def _held() -> Finding:
 @claims("outlook.swing-up.clock", "That is ten times what the projection is allowed.", OURS)
 def _clock() -> Finding:
     """Held back for 0.5 s, a swing-up by the clock loses the path: its largest distance from it."""
-    return above(_held_run(_by_clock)[0], 1)
+    return above(_held_run(lambda t, x: min(t, TIMES[-1]))[0], 1)

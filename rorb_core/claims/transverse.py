@@ -23,6 +23,10 @@ from .ledger import OURS, Claims, Finding, above, below, close, equal, erratum
 claims = Claims()
 
 SECOND_ORDER = "A tenth of the offset must leave a hundredth; third-order terms add a few percent."
+_RHO = "The derivatives are central differences with a step of 1e-4 rad, times a ρ of up to 20."
+_PROOF = "Proof of Theorem 2, appendix B.4"
+_FINE = "The derivatives are differences, good to about 1e-8."
+_BESIDE = "Only the sign matters. The states lie just beside ξ = 0, where ‖x⊥‖ = 1e-3."
 _TIMES = np.array([0.1, 0.9, 1.7, 2.5])  # by symmetry, the ring's second half repeats its first
 _PHASES = np.linspace(0.2, 6.2, 16)
 
@@ -41,7 +45,7 @@ def rate_of(function: Callable[[Array], Any], x: Array, velocity: Array) -> Any:
 
 def jacobian(function: StateFunction, x: Array) -> Array:
     """The Jacobian of `function` at `x`, by central differences."""
-    return np.array([rate_of(function, x, direction) for direction in np.eye(len(x))]).T
+    return np.stack([rate_of(function, x, direction) for direction in np.eye(len(x))], axis=-1)
 
 
 def _flow(control: StateFunction, x0: Array, duration: float) -> Array:
@@ -215,12 +219,7 @@ def _as_printed() -> Finding:
     return below(norm(printed - used, axis=1).max(), 1e-6, "solves Problem 1")
 
 
-@claims(
-    "theorem-2.time-not-phase",
-    "The derivatives are central differences with a step of 1e-4 rad, times a ρ of up to 20.",
-    where="Proof of Theorem 2, appendix B.4",
-    explanation="errata-time",
-)
+@claims("theorem-2.time-not-phase", _RHO, where=_PROOF, explanation="errata-time")
 def _time_not_phase() -> Finding:
     """The proof's equation for L⁻¹, like Lemma 8, is that of an F per second. With the theorem's F
     it needs a factor ρ(s). The theorem stands.
@@ -252,12 +251,7 @@ def _orders() -> Finding:
     return close([first, second], [1, 2], 0.05, "O(‖x⊥‖) and O(‖x⊥‖²)")
 
 
-@claims(
-    "lemma-8.remainder",
-    "The derivatives are differences, good to about 1e-8.",
-    where="Lemma 8, appendix B.5",
-    explanation="errata-remainder",
-)
+@claims("lemma-8.remainder", _FINE, where="Lemma 8, appendix B.5", explanation="errata-remainder")
 def _remainder() -> Finding:
     """The explicit remainder R_σ in the proof needs the further term S B̃ k(x). The lemma stands."""
     chosen, loop, t, x_perp = ring_design(), ring_design().linearization, 2.0, np.array([0.1, 0.05])
@@ -295,12 +289,7 @@ def _smc_rejects() -> Finding:
     return below(max(_left_over(lambda t, x: 0.9), _left_over(lambda t, x: -0.9)), 0.01, "rejected")
 
 
-@claims(
-    "section-5.lrc-contracts",
-    "Only the sign matters. The states lie just beside ξ = 0, where ‖x⊥‖ = 1e-3.",
-    where="Section 5.4",
-    explanation="errata-redesign",
-)
+@claims("section-5.lrc-contracts", _BESIDE, where="Section 5.4", explanation="errata-redesign")
 def _lrc_contracts() -> Finding:
     """Enough gain makes V = x⊥ᵀ R x⊥ fall near the orbit if the LRC switches on DV g, of which ξ
     is only the first-order part: the cart-pendulum's largest V′/V, at gains of 0.5, 4 and 40.

@@ -14,10 +14,10 @@ from .._arguments import choice
 from ..explorers._static import FINGERS, still
 from ..figures import style
 from ..figures.words import inline
-from . import _cart, _walker
+from ._exhibits import case_study, duel, walker
 
 # Each gives the module of ``views/`` to start, its data, and a still picture with its alt text.
-_EXHIBITS = {"duel": _cart.duel, "cart": _cart.case_study, "walker": _walker.walker}
+_EXHIBITS = {"duel": duel, "cart": case_study, "walker": walker}
 NAMES = tuple(_EXHIBITS)
 _FILES = resources.files(__name__)
 
@@ -26,7 +26,10 @@ def embed(name: str, caption: str = "", **options: Any) -> tuple[str, str]:
     """A laboratory as HTML that carries all it needs, and in words."""
     view, data, figure, alt = _EXHIBITS[choice(name, NAMES, "A laboratory's name")](**options)
     modules = list(_with_imports(f"views/{view}.js").items())
-    payload = {"modules": modules, "data": {**data, "colours": _colours()}}
+    light = {kind: style.CONTROLLERS[kind]["color"] for kind in ("smc", "lrc", "pure_smc")}
+    light |= {"orbit": style.ORBIT["color"], "push": style.ORANGE}
+    colours = {"light": light, "dark": light | {"smc": style.SKY}}  # the lighter blue on dark
+    payload = {"modules": modules, "data": {**data, "colours": colours}}
     text = json.dumps(payload, separators=(",", ":")).replace("<", r"\u003c")
     look, start = ((_FILES / file).read_text("utf-8") for file in ("laboratory.css", "start.js"))
     markup = f"""<figure class="rorb-lab" data-name="{name}">
@@ -47,10 +50,3 @@ def _with_imports(path: str) -> dict[str, str]:
     for other, name in re.findall(r' from "(?:\.|\.\./(\w+))/(\w+\.js)"', text):
         found |= _with_imports(f"{other or folder}/{name}")
     return found | {file: text}
-
-
-def _colours() -> dict[str, dict[str, str]]:
-    """The figures' colours. On a dark ground the blue gives way to the palette's lighter one."""
-    light = {kind: style.CONTROLLERS[kind]["color"] for kind in ("smc", "lrc", "pure_smc")}
-    light |= {"orbit": style.ORBIT["color"], "push": style.ORANGE}
-    return {"light": light, "dark": light | {"smc": style.SKY}}

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from rorb_core._design import Design
-from rorb_core.claims import beyond, cart_model, transverse
+from rorb_core.claims import cart_model, outlook, transverse
 from rorb_core.paper.transverse.synthesis import Synthesis
 
 from .faults import breaks, with_loop
@@ -92,7 +92,7 @@ def a_weight_that_is_ignored(patch):
 
 @breaks("section-7.orbit-alone")
 def a_feedback_that_is_ignored(patch):
-    patch.impose(beyond, "design", feedback=None)
+    patch.impose(outlook, "design", feedback=None)
 
 
 @breaks("proposition-5.coefficients", "proposition-6.integral", "proposition-6.derivative")

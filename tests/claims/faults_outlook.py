@@ -10,7 +10,13 @@ from .faults_nonlinear import simulate_with
 
 @breaks("outlook.existence.surface-first", "outlook.existence.exponents")
 def a_feedback_that_forgets_the_rate_of_S(patch):
-    patch.setattr(outlook, "_feedback", lambda S, A, t: outlook.POLE * S(t) - S(t) @ A(t))
+    sound = outlook._surface_first
+
+    def forgetful(design):
+        S, K = sound(design)
+        return S, lambda t: K(t) + S(t, 1)
+
+    patch.setattr(outlook, "_surface_first", forgetful)
 
 
 @breaks("outlook.existence.noise")
@@ -21,7 +27,8 @@ def a_cosine_in_the_euclidean_metric(patch):
 
 @breaks("outlook.existence.rank-lost")
 def an_input_that_is_never_tangent(patch):
-    patch.setattr(outlook, "_push", lambda x: x)
+    sound = outlook.find_orbit
+    patch.setattr(outlook, "find_orbit", lambda f, g, guess: sound(f, lambda x: x, guess))
 
 
 @breaks("outlook.existence.integral", "outlook.tube.invariant", "outlook.tube.round")
@@ -36,7 +43,7 @@ def a_round_lyapunov_function(patch):
 
 @breaks("outlook.excessive.gradient")
 def an_adjoint_that_is_transposed(patch):
-    patch.setattr(outlook, "_adjoint", lambda A, Z: -Z @ A.T)
+    patch.spoil(outlook, "_periodic", lambda A: lambda t: A(t).T)
 
 
 @breaks("outlook.swing-up.lyapunov", "outlook.swing-up.held")
@@ -55,5 +62,5 @@ def a_swing_up_with_no_switching_term(patch):
 
 @breaks("outlook.swing-up.clock")
 def a_clock_that_waits_for_the_cart(patch):
-    sound = swing_up._by_clock
-    patch.setattr(swing_up, "_by_clock", lambda t, x: sound(t - 0.5, x))
+    sound = swing_up._held_run
+    patch.setattr(swing_up, "_held_run", lambda clock: sound(lambda t, x: clock(t - 0.5, x)))

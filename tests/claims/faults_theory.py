@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rorb_core.claims import floquet, lti, transverse
-from rorb_core.paper import lti as linear
-from rorb_core.paper import periodic
+from rorb_core.claims import linear, transverse
+from rorb_core.paper import lti, periodic
 from rorb_core.paper.lti.surfaces import LTISurface
 from rorb_core.paper.transverse.synthesis import Synthesis
 
@@ -25,7 +24,7 @@ def an_energy_feedback_of_half_the_strength(patch):
 
 @breaks("appendix-a2.complex-chain")
 def a_chain_whose_second_vector_is_too_long(patch):
-    patch.spoil(lti, "lstsq", lambda solved: [1.001 * solved[0]])
+    patch.spoil(linear, "lstsq", lambda solved: [1.001 * solved[0]])
 
 
 @breaks("problem-1.equivalent-control")
@@ -41,29 +40,27 @@ def a_relay_that_pushes_the_wrong_way(patch):
 
 @breaks("definition-4.invariance", "lemma-9.dimensions", "lemma-10.dimensions")
 def subspaces_that_are_nearly_invariant(patch):
-    patch.spoil(linear, "invariant_subspaces", lambda bases: [V + 1e-6 for V in bases])
+    patch.spoil(lti, "invariant_subspaces", lambda bases: [V + 1e-6 for V in bases])
 
 
 @breaks("lemma-9.dimensions", "lemma-10.dimensions")
 def subspaces_of_odd_dimension_that_are_overlooked(patch):
-    patch.spoil(
-        linear, "invariant_subspaces", lambda bases: [V for V in bases if V.shape[1] % 2 == 0]
-    )
+    patch.spoil(lti, "invariant_subspaces", lambda bases: [V for V in bases if V.shape[1] % 2 == 0])
 
 
 @breaks("problem-2.sliding", "lemma-1.equivalent-control", "lemma-2.dynamics", "appendix-a1.local")
 def a_constant_surface_that_is_tilted(patch):
-    patch.spoil(linear, "lti_surfaces", each(lambda surface: {"S": surface.S + 0.1}))
+    patch.spoil(lti, "lti_surfaces", each(lambda surface: {"S": surface.S + 0.1}))
 
 
 @breaks("lemma-1.situations")
 def a_margin_that_is_not_looked_at(patch):
-    patch.spoil(linear, "lti_surfaces", each(lambda surface: {"admissible": True}))
+    patch.spoil(lti, "lti_surfaces", each(lambda surface: {"admissible": True}))
 
 
 @breaks("lemma-2.dynamics", "lemma-2.hurwitz")
 def sigma_dynamics_with_the_wrong_sign(patch):
-    patch.spoil(linear, "lti_surfaces", each(lambda surface: {"A_sigma": -surface.A_sigma}))
+    patch.spoil(lti, "lti_surfaces", each(lambda surface: {"A_sigma": -surface.A_sigma}))
 
 
 @breaks("proposition-1.bound", "proposition-1.sharp")
@@ -114,9 +111,9 @@ def a_solver_that_follows_lemma_4_as_printed(patch):
 
 @breaks("appendix-a3.real-part")
 def a_logarithm_on_a_skewed_branch(patch):
-    sound, skewed = floquet.logm, np.log(0.5) * np.eye(2) + np.pi * np.array([[1j, 1], [0, -1j]])
+    sound, skewed = linear.logm, np.log(0.5) * np.eye(2) + np.pi * np.array([[1j, 1], [0, -1j]])
     patch.setattr(
-        floquet, "logm", lambda M: skewed if (-np.eye(len(M)) / 2 == M).all() else sound(M)
+        linear, "logm", lambda M: skewed if (-np.eye(len(M)) / 2 == M).all() else sound(M)
     )
 
 

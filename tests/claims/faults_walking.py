@@ -14,9 +14,9 @@ from .faults_nonlinear import simulate_with
 
 
 def jump_with(patch, change):
-    design = walking._design()
+    design = walking._design(walking.STEEP)
     broken = with_loop(design, jump=change(design.linearization.jump))
-    patch.setattr(walking, "_design", lambda: broken)
+    patch.setattr(walking, "_design", lambda slope: broken)
 
 
 @breaks("walking.multipliers")

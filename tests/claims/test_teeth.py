@@ -4,12 +4,13 @@ import pytest
 
 from rorb_core import claims
 from rorb_core.cart_pendulum.study import Study
-from rorb_core.claims import cart_model, transverse, walking
+from rorb_core.claims import cart_model, outlook, transverse, walking
 
 from . import faults_cart, faults_nonlinear, faults_outlook, faults_theory, faults_walking  # noqa: F401
 from .faults import FAULTS, Patch
 
 CACHES = [transverse.ring_design, cart_model._plan, walking._gait, walking._design]
+CACHES += [walking.constant_gains, outlook._polar_ring]
 
 
 @pytest.fixture

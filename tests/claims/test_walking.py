@@ -9,7 +9,7 @@ from rorb_core.figures import walking as pictures
 
 @pytest.fixture(scope="module")
 def design():
-    return walking._design()
+    return walking._design(walking.STEEP)
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from rorb_core import cart_pendulum
 from rorb_core.cart_pendulum.study import Study
-from rorb_core.laboratory._cart import DESIGNS
+from rorb_core.laboratory._exhibits import DESIGNS
 
 LABELS = {"lqr": "LQR", "smc": "SMC", "lrc": "LRC", "pure_smc": "pure SMC"}
 

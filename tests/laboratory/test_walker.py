@@ -6,17 +6,8 @@ from playwright.sync_api import expect
 
 import rorb_core as rorb
 from rorb_core import compass_gait
-from rorb_core.laboratory import _walker
-from rorb_core.laboratory._walker import (
-    FREQUENCY,
-    GAIN,
-    LAYER,
-    NUDGE,
-    SAMPLE_TIME,
-    SLOPES,
-    STEEP,
-    WAVE,
-)
+from rorb_core.claims.walking import STEEP, constant_gains
+from rorb_core.laboratory._exhibits import FREQUENCY, GAIN, LAYER, NUDGE, SAMPLE_TIME, SLOPES, WAVE
 
 
 def download(lab):
@@ -27,7 +18,7 @@ def download(lab):
 
 def assert_agrees(rows, slope, kind, wave=WAVE, ground=None, push=lambda t: 0.0):
     """`rows` of the browser's run agree with the package's sampled run, over ten steps."""
-    gait, design = _walker.designed(slope)
+    gait, design = constant_gains(slope)
     run = design.simulate(
         kind,
         gait.orbit(0.0) + NUDGE,
@@ -52,7 +43,7 @@ def test_the_smc_of_each_slope_agrees_with_its_downloaded_file(open_lab):
 
 
 def test_it_shows_the_law_of_theorem_2(open_lab):
-    lab, (_, design) = open_lab("walker"), _walker.designed(STEEP)
+    lab, (_, design) = open_lab("walker"), constant_gains(STEEP)
     assert design.surface in design.surfaces and design.surface.admissible
     assert_agrees(lab.run(8.5)[0], STEEP, design.controller("smc", GAIN, LAYER))
 

@@ -1,30 +1,42 @@
-"""The cart-pendulum's two laboratories: the front page's duel, and the whole case study."""
+"""What each laboratory is given: its designs, as tables or saved controllers, and its still."""
 
+import tempfile
+import warnings
 from dataclasses import asdict
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from .. import cart_pendulum, figures
+from .. import cart_pendulum, compass_gait, figures
 from .._base import Array
 from ..cart_pendulum import INITIAL_STATE, SCENARIOS
 from ..cart_pendulum.study import Study
+from ..claims.walking import STEEP, constant_gains
+from ..figures.walking import walkers
 
 Exhibit = tuple[str, dict[str, Any], Figure, str]
 
-SAMPLE_TIME = 5e-4
+CART_STEP = 5e-4
 """The browser's step. With a delay or noise, it is also the controller's sample time."""
-
 ROWS = 192
 """Of each table. Cubics between them then miss by less than 1e-5 in every design here."""
-
 DESIGNS: dict[str, dict[str, Any]] = {
     "the paper's": {"a": 1.5, "theta_dot0": 0.5, "Gamma": 0.1},
     "wide swing": {"a": 1.5, "theta_dot0": 1.2, "Gamma": 0.1},
     "slow swing": {"a": 2.5, "theta_dot0": 0.5, "Gamma": 0.1},
     "stiff LQR": {"a": 1.5, "theta_dot0": 0.5, "Gamma": 0.01},
 }
+
+SLOPES = (0.0525, 0.065, 0.08, 0.095, 0.11)  # the walker's, from here on
+SAMPLE_TIME, GAIN, LAYER = 1e-3, 12.0, 12e-3
+"""The gain outweighs a push. In a layer of the gain times the sample time, σ does not chatter."""
+WAVE, FREQUENCY = 0.5, 1.7
+"""The disturbance at the hip is ``WAVE (1 + sin(FREQUENCY t))``, in N m."""
+NUDGE = (0.0, 0.0, 0.0, -0.01)
+"""The start's offset from the gait. With none, an unstable gait would be walked perfectly."""
 
 
 def duel() -> Exhibit:
@@ -38,8 +50,8 @@ def case_study() -> Exhibit:
     """Section 6.7 with all of its parameters. The gains start at the paper's."""
     study = Study()
     gains = {}
-    for name, pure in study.pure(t_final=SAMPLE_TIME).items():
-        added = study.run(name, "smc", t_final=SAMPLE_TIME).gain
+    for name, pure in study.pure(t_final=CART_STEP).items():
+        added = study.run(name, "smc", t_final=CART_STEP).gain
         gains[name] = {"lqr": added, "smc": added, "lrc": added, "pure_smc": pure.gain}
     data = {"start": INITIAL_STATE, "gains": gains, "layer": study.boundary_layer}
     alt = "Three cart-pendulums under the same friction. Only the LQR's swing has shrunk."
@@ -48,7 +60,7 @@ def case_study() -> Exhibit:
 
 def _common(designs: list[str]) -> dict[str, Any]:
     return {
-        "sampleTime": SAMPLE_TIME,
+        "sampleTime": CART_STEP,
         "scenarios": {name: asdict(plant) for name, plant in SCENARIOS.items()},
         "designs": [{"name": name, **_tables(DESIGNS[name])} for name in designs],
     }
@@ -94,3 +106,29 @@ def _still(*kinds: str) -> Figure:
     late = smc.t > smc.t[-1] - study.design.period
     update(float(smc.t[late][smc.x[late, 1].argmax()]))
     return figure
+
+
+def walker() -> Exhibit:
+    """The compass gait on five slopes, each with the file of its SMC."""
+    parts = "HIP_MASS", "LEG_MASS", "LENGTH", "THIGH", "GRAVITY", "LEAST_STRIDE"
+    body = {name.lower(): getattr(compass_gait, name) for name in parts}
+    loop = {"sampleTime": SAMPLE_TIME, "wave": WAVE, "frequency": FREQUENCY, "opening": STEEP}
+    data = {"gaits": [_gait(slope) for slope in SLOPES], "body": body, "nudge": NUDGE, **loop}
+    gait, design = constant_gains(STEEP)
+    start = gait.orbit(0.0)
+    run = partial(design.simulate, x0=start, t_final=2.0, disturbance=lambda t, x: WAVE)
+    runs = {"nominal": run("nominal"), "smc": run("smc", gain=GAIN)}
+    figure, update = walkers(runs, start, STEEP)
+    update(2.0)
+    return "walker_laboratory", data, figure, "Two walkers with straight legs go down a slope."
+
+
+def _gait(slope: float) -> dict[str, float | str]:
+    """The size of the passive gait's largest multiplier, and the text of the SMC's file."""
+    gait, design = constant_gains(slope)
+    multiplier = float(np.exp(gait.exponents.real.max() * gait.period))
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        # The feedback is linear in the offset, so its first order is all of it.
+        warnings.filterwarnings("ignore", "The controller is stored to first order")
+        design.controller("smc", GAIN, LAYER).save(path := Path(folder, "walker.json"))
+        return {"slope": slope, "multiplier": multiplier, "file": path.read_text("utf-8")}
