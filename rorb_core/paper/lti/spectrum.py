@@ -58,7 +58,7 @@ def invariant_subspaces(A: ArrayLike, dim: int) -> list[Array]:
     A = constant_matrix(A, "A")
     dim, scale = count(dim, "dim", 0, len(A)), balancing(A)
     spectrum = Spectrum(A * scale / scale[:, None], pattern=A)
-    found = sorted(choices(spectrum, dim), key=lambda c: sorted(np.real(c.values), reverse=True))
+    found = sorted(spectrum.choices(dim), key=lambda c: sorted(np.real(c.values), reverse=True))
     spectrum.warn_if_blurred()
     return [read_only(orthonormal_span(scale[:, None] * choice.basis())) for choice in found]
 
@@ -72,16 +72,17 @@ class Spectrum:
 
     def __init__(self, A: Array, uncertainty: float = 0.0, pattern: Array | None = None) -> None:
         self.A, self.uncertainty = A, max(uncertainty, 2 * ROUND_OFF * float(np.linalg.norm(A)))
-        if pattern is None:
-            self.T, self.Z, self.eigenvalues = _schur(A)
-            diagonal = self.T
-        else:
-            parts = blocks(pattern)[::-1]
-            forms, bases, values = zip(*(_schur(A[np.ix_(p, p)]) for p in parts), strict=True)
-            self.eigenvalues, diagonal = np.concatenate(values), scipy.linalg.block_diag(*forms)
-            self.Z = scipy.linalg.block_diag(*bases)[np.argsort(np.nonzero(parts)[1])]
-            inside = scipy.linalg.block_diag(*map(np.ones_like, forms))
-            self.T = np.where(inside, diagonal, self.Z.T @ A @ self.Z)
+        parts = np.ones((1, len(A)), bool) if pattern is None else blocks(pattern)[::-1]
+        owners = np.nonzero(parts)[0]  # The block that each place on the diagonal belongs to.
+        diagonal, self.Z, self.eigenvalues = np.zeros(A.shape), np.zeros(A.shape), np.empty(0)
+        for block, states in enumerate(parts):
+            T, _, real, imaginary, Z, _, failed = lapack.dgees(lambda *_: 0, A[states][:, states])
+            if failed:
+                raise DesignError("The eigenvalues did not converge: rescale the states.")
+            places = np.flatnonzero(owners == block)
+            diagonal[np.ix_(places, places)], self.Z[np.ix_(states, places)] = T, Z
+            self.eigenvalues = np.append(self.eigenvalues, real + 1j * imaginary)
+        self.T = np.where(owners == owners[:, None], diagonal, self.Z.T @ A @ self.Z)
         self.clusters = [Cluster(self, members) for members in self._repeated(diagonal)]
 
     def _repeated(self, T: Array) -> list[Array]:
@@ -100,6 +101,27 @@ class Spectrum:
             changes = np.linalg.svd(T - middles[:, None, None] * joined, compute_uv=False)[:, -1]
             joined[i, j] = changes[which] <= self.uncertainty
         return [members for members in blocks(joined) if values.imag[members].max() >= 0]
+
+    def choices(self, dim: int) -> list["Choice"]:
+        """Every choice of `dim` eigenvalues that keeps conjugate pairs together."""
+        # Each selection: the copies it takes of each cluster so far, and the dimensions it lacks.
+        # Later clusters can supply any that fit, but an odd number needs a real one (Lemma 9).
+        selections: list[tuple[tuple[int, ...], int]] = [((), dim)]
+        for index, cluster in enumerate(self.clusters):
+            later = [c.width for c in self.clusters[index + 1 :] for _ in range(c.copies)]
+            fits = range(0, sum(later) + 1, min(later, default=1))
+            selections = [
+                ((*taken, copies), lacks - copies * cluster.width)
+                for taken, lacks in selections
+                for copies in range(cluster.copies + 1)
+                if lacks - copies * cluster.width in fits
+            ]
+            if len(selections) > MAX_CANDIDATES:
+                raise TooManyError(
+                    f"There are more than {MAX_CANDIDATES:,} candidate subspaces, which is the "
+                    "limit: reduce the model, or split it into smaller systems."
+                )
+        return [Choice(self, taken) for taken, _ in selections]
 
     def warn_if_blurred(self) -> None:
         """Tell the caller of distinct eigenvalues that round-off makes pass for one."""
@@ -130,52 +152,40 @@ class Spectrum:
 class Cluster:
     """One real eigenvalue λ, or one conjugate pair, with all its repetitions (appendix A.2).
 
-    Attributes
-    ----------
-    copies, width, members
-        The algebraic multiplicity, the real dimensions that one copy takes (1 or 2), and which
-        places on the diagonal of the Schur form they all take.
-    value, values, N
-        λ (of a pair, the upper one), the list of all copies, and ``A - λI``. λ is the mean of the
-        computed copies, which stays accurate where they scatter, as those of a Jordan block do.
-    spread, is_blurred
-        If the copies are not equal after all, about how far they lie from λ; and whether they
-        are surely distinct, though too sensitive to be told apart.
+    It has so many `copies`, each of which takes a `width` of 1 or 2 real dimensions. Its `value` λ
+    is their mean, which stays accurate where they scatter, as those of a Jordan block do.
     """
 
     def __init__(self, spectrum: Spectrum, members: Array) -> None:
         self._spectrum, computed = spectrum, spectrum.eigenvalues[members]
         self.copies, self.width = len(computed), 2 if computed.imag.min() > 0 else 1
-        # In the Schur form, a complex eigenvalue's conjugate comes next.
+        # Its places in the Schur form. Of a pair, λ is the upper one, and the conjugate comes next.
         self.members = members if self.width == 1 else members | np.roll(members, 1)
         self.value = (computed.real if self.width == 1 else computed).sum().item() / self.copies
         self.values = [self.value, self.value.conjugate()][: self.width] * self.copies
         self.is_negative = self.width == 1 and self.value < 0
         self.N = spectrum.A - self.value * np.eye(len(members))
         offsets = computed - self.value
-        self.is_blurred = self._are_uneven(offsets)
+        self.is_blurred = self._are_uneven(offsets)  # Distinct, but too sensitive to tell apart.
+        # If the copies are not equal after all, they lie about this far from λ.
         self.spread = abs(offsets).max() if self.is_blurred else abs(offsets @ offsets) ** 0.5
 
     def _are_uneven(self, offsets: Array) -> bool:
-        """Whether the copies' `offsets` from λ are too uneven to come from round-off.
-
-        Round-off scatters a Jordan block's evenly, so that the sums of their powers stay small.
-        """
+        """Whether the copies' `offsets` from λ are too uneven to come from round-off."""
         if self.copies < 3 or abs(offsets).max() <= RESOLUTION * self._spectrum.uncertainty:
             return False
         N = self.kernels[-1].conj().T @ self.N @ self.kernels[-1]
         change = self._spectrum.uncertainty * self.condition()
+        # Round-off scatters a Jordan block's evenly, so that the sums of their powers stay small.
         return any(
             abs(np.sum(offsets**k)) > k * change * np.linalg.norm(np.linalg.matrix_power(N, k - 1))
             for k in range(2, min(self.copies, 6))  # Six in an even ring is too rare to test for.
         )
 
     def alarm(self, size: float) -> float:
-        """The error, relative to `size`, to hold against a tolerance for taking the copies as one.
-
-        An error splits a Jordan block by about its root, so a small spread is no cause for alarm.
-        """
+        """The error of taking the copies as one, relative to `size`, for a tolerance to judge."""
         spread = self.spread / size
+        # An error splits a Jordan block by about its root, so a small spread is no cause for alarm.
         return spread if self.is_blurred else min(spread, 100 * spread**2)
 
     def condition(self) -> float:
@@ -223,11 +233,7 @@ class Cluster:
 
 
 class Choice:
-    """The invariant subspaces that have so many copies, `taken`, of each cluster of a `spectrum`.
-
-    `shares` pairs each cluster with its number, and `values` lists the eigenvalues taken. The
-    subspaces are a family if an eigenvalue that is taken in part has several eigenvectors.
-    """
+    """The invariant subspaces with so many copies, `taken`, of each cluster of a `spectrum`."""
 
     def __init__(self, spectrum: Spectrum, taken: tuple[int, ...]) -> None:
         self.spectrum, self.shares = spectrum, list(zip(spectrum.clusters, taken, strict=True))
@@ -235,6 +241,7 @@ class Choice:
         whole = [c.members for c, k in self.shares if k == c.copies]
         self._whole = spectrum.subspace(sum(whole, np.zeros(len(spectrum.A), bool)))[0]
         self._divided = [(c, k) for c, k in self.shares if 0 < k < c.copies]
+        # They are a family if an eigenvalue that is taken in part has several eigenvectors.
         self.is_family = any(c.kernels[1].shape[1] > 1 for c, _ in self._divided)
 
     def basis(self, parts: Parts | None = None) -> Array:
@@ -244,11 +251,7 @@ class Choice:
         return np.concatenate([self._whole, *columns], axis=1)
 
     def best_basis(self, merit: Callable[[Array], float], aims: list[Array], effort: int) -> Array:
-        """A member of the family with a large `merit`, from about `effort` random tries.
-
-        Each member is made up of Jordan chains. The first ones start near the columns of one of the
-        `aims`, and then the best is moved by ever shorter steps.
-        """
+        """A member of the family with a large `merit`, from about `effort` random tries."""
         random = np.random.default_rng(0)
 
         def drawn(aim: Array) -> Parts:
@@ -270,33 +273,11 @@ class Choice:
             basis = self.basis(chains)
             return merit(basis) if np.linalg.cond(basis) < DEPENDENT else -2.0
 
+        # Draw Jordan chains near one of the `aims`, and then move the best by ever shorter steps.
         best = max((drawn(aims[random.integers(len(aims))]) for _ in range(effort // 3)), key=score)
         for step in np.geomspace(1, 3e-3, effort // 9):
             best = max([best, *(moved(best, step) for _ in range(5))], key=score)
         return self.basis(best)
-
-
-def choices(spectrum: Spectrum, dim: int) -> list[Choice]:
-    """Every choice of `dim` eigenvalues that keeps conjugate pairs together."""
-    clusters = spectrum.clusters
-    # Each selection: how many copies it takes of each cluster so far, and the dimensions it lacks.
-    # The later clusters can supply any that fit, but an odd number needs a real one (Lemma 9).
-    selections: list[tuple[tuple[int, ...], int]] = [((), dim)]
-    for index, cluster in enumerate(clusters):
-        later = [c.width for c in clusters[index + 1 :] for _ in range(c.copies)]
-        fits = range(0, sum(later) + 1, min(later, default=1))
-        selections = [
-            ((*taken, copies), lacks - copies * cluster.width)
-            for taken, lacks in selections
-            for copies in range(cluster.copies + 1)
-            if lacks - copies * cluster.width in fits
-        ]
-        if len(selections) > MAX_CANDIDATES:
-            raise TooManyError(
-                f"There are more than {MAX_CANDIDATES:,} candidate subspaces, which is the limit: "
-                "reduce the model, or split it into smaller systems."
-            )
-    return [Choice(spectrum, taken) for taken, _ in selections]
 
 
 def orthonormal_span(columns: Array) -> Array:
@@ -350,11 +331,3 @@ def sort_exponents(values: ArrayLike) -> Array:
     """`values` by real part, most negative first; a real array if none is complex."""
     ordered = np.sort_complex(np.asarray(values))
     return ordered if ordered.imag.any() else ordered.real
-
-
-def _schur(A: Array) -> tuple[Array, Array, Array]:
-    """The real Schur form, its orthogonal basis, and the eigenvalues in its order."""
-    T, _, real, imaginary, Z, _, failed = lapack.dgees(lambda *_: False, A)
-    if failed:
-        raise DesignError("The eigenvalues did not converge: rescale the states.")
-    return T, Z, real + 1j * imaginary

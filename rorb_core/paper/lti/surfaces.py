@@ -1,7 +1,4 @@
-"""Sliding surfaces of a time-invariant system, and the law that reaches them (section 3).
-
-The last part is shared with the periodic surfaces: their margin, their choice and their order.
-"""
+"""Sliding surfaces and their reaching law (section 3). Periodic surfaces share the last part."""
 
 from typing import TypeVar
 
@@ -11,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..._arguments import constant_matrix, positive, vector, weight
 from ..._base import ROUND_OFF, Array, DesignError, InputError, Result, describe, html_table
-from .spectrum import RESOLUTION, Choice, Spectrum, balancing, choices, orthonormal_span
+from .spectrum import RESOLUTION, Choice, Spectrum, balancing, orthonormal_span
 
 LEAST_MARGIN = 1e-9  # A smaller margin, in balanced units, cannot be told from 0.
 TINY = 1e-300  # The least margin of a regular S B, however extreme the caller's units.
@@ -111,8 +108,7 @@ class UnitVectorLaw(Result):
 
     def settling_time(self, y0: ArrayLike) -> float:
         """The proposition's bound on the time in which the state `y0` reaches the surface."""
-        S = self._surface.S
-        sigma = S @ vector(y0, S.shape[1], "y0")
+        sigma = self._surface.S @ vector(y0, len(self._surface._B), "y0")
         root = np.sqrt(sigma @ self.P @ sigma)
         return float(2 / self.alpha * np.log1p(self.alpha / self.beta * root))
 
@@ -210,13 +206,12 @@ def lti_surfaces(A: ArrayLike, B: ArrayLike, K: ArrayLike) -> Surfaces[LTISurfac
     # Where A and B K cancel, their own round-off is what is left in the sum.
     cancelled = float(ROUND_OFF / 10 * np.linalg.norm(terms * units))
     spectrum = Spectrum((closed_loop * units).T, cancelled, (abs(A) + terms).T)
-    found = choices(spectrum, B.shape[1])
+    found = spectrum.choices(B.shape[1])
     spectrum.warn_if_blurred()
     resolution = RESOLUTION * spectrum.uncertainty
 
     surfaces, inputs, balanced_inputs = [], orthonormal_span(B), orthonormal(balanced_B)
-    spans = best_rows(found, np.diag(1 / scale)[None], inputs)
-    for choice, rows in zip(found, spans, strict=True):
+    for choice, rows in best_rows(found, np.diag(1 / scale)[None], inputs).items():
         S, margin = oriented(rows / scale, B), 0.0
         if abs(signed_margin(rows, balanced_inputs)) > LEAST_MARGIN:
             margin = float(np.clip(abs(signed_margin(S, inputs)), TINY, 1.0))
@@ -246,25 +241,22 @@ def signed_margin(S: Array, inputs: Array) -> Array:
     return np.linalg.svd(cosines, compute_uv=False)[..., -1] * np.sign(np.linalg.det(cosines))
 
 
-def best_rows(found: list[Choice], frames: Array, inputs: Array) -> list[Array]:
-    """For each choice, rows that span one of its subspaces: from a family, with a good margin.
+def best_rows(found: list[Choice], frames: Array, inputs: Array) -> dict[Choice, Array]:
+    """For each choice, rows that span one of its subspaces: from a family, with a good margin."""
 
-    The margin is that of ``rows @ frames[k]`` against ``inputs[k]``, at its worst `k`.
-    """
-
-    def margin(basis: Array) -> float:
+    def margin(basis: Array) -> float:  # Of rows @ frames[k] against inputs[k], at the worst k.
         margins = signed_margin(basis.T @ frames, inputs)
         return max(margins.min(), -margins.max())  # Negative if det(S B) changes sign.
 
     families = sum(choice.is_family for choice in found)
     if not families:
-        return [choice.basis().T for choice in found]
+        return {choice: choice.basis().T for choice in found}
     # The tries for each family, by trial: fewer for few states, or for many families.
     effort = min(max(4000 // families, 16), 64 * frames.shape[1], 320)
     # A third of the starts each: rows that suit the inputs at one k, at all k, or nothing.
     at_one, at_all = np.linalg.pinv(frames).mT @ inputs, np.hstack(list(frames @ inputs))
     aims = [*at_one, *[at_all, np.eye(len(at_all))] * len(at_one)]
-    return [(c.best_basis(margin, aims, effort) if c.is_family else c.basis()).T for c in found]
+    return {c: (c.best_basis(margin, aims, effort) if c.is_family else c.basis()).T for c in found}
 
 
 def oriented(rows: Array, B: Array) -> Array:

@@ -15,7 +15,6 @@ from .multipliers import multipliers_of, running_products
 from .problem import TOLERANCE, Problem
 from .transition import Flow
 
-WORST_CASE = 30.0  # F and L were seen to miss by up to 17 times their likely error.
 MAX_STATES = 6  # The collocation's Jacobian grows with the fourth power.
 MAX_MESHES = 80  # A problem that is solved at all was seen to need a few dozen.
 
@@ -178,7 +177,7 @@ def from_modes(modes: Modes) -> Floquet:
         multipliers=multipliers_of(exponents.values, flow.period),
         cycles=cycles,
         monodromy=monodromy,
-        error=max(WORST_CASE * error, exponents.error),
+        error=max(30 * error, exponents.error),  # F and L were seen to miss by 17 times `error`.
         _F=start @ (modes.F + turn) @ inverse,
         _Y=np.eye(len(start)) if cycles == 1 else (start * modes.signs) @ inverse,
         _L=flow.function(partial(_L, modes, turn, inverse), cycles),
@@ -286,10 +285,10 @@ def floquet_bvp(
     with np.errstate(all="ignore"):
         guess = L.reshape(-1, n * n).T, period * F.ravel()
         found = solve_bvp(rate, boundary, phases, *guess, tol=tolerance, max_nodes=40_000 // n)
-    if not found.success:
-        raise DesignError(f"{_NOT_SOLVED} The residual is {found.rms_residuals.max():.1e}.")
-    function = TimeFunction(partial(_continued, found.sol, direct.Y, period), (0.0, 2 * period))
     residual = float(found.rms_residuals.max())
+    if not found.success:
+        raise DesignError(f"{_NOT_SOLVED} The residual is {residual:.1e}.")
+    function = TimeFunction(partial(_continued, found.sol, direct.Y, period), (0.0, 2 * period))
     return BoundaryValueFactorization(found.p.reshape(n, n) / period, direct.Y, residual, function)
 
 

@@ -25,16 +25,6 @@ class Modes:
     The columns of `U` span one group of multipliers after another, so that no fast mode is ever
     added to a slow one. Zero multipliers have no logarithm. Their columns of `U` only span the
     solutions that the jump annihilates, and their block of `F` is a stand-in.
-
-    Attributes
-    ----------
-    groups, columns, exponents
-        The groups of multipliers, the columns that each takes, and their `Exponents`.
-    frames
-        `U` at the start of each step, in balanced coordinates and but for its columns' sizes.
-    carriers
-        For each group of zero multipliers, its columns, and the matrices that carry its
-        coordinates from each step back to the time 0.
     """
 
     def __init__(self, flow: Flow, groups: list[Group] | None = None) -> None:
@@ -43,9 +33,10 @@ class Modes:
         # 1. The monodromy matrix, as one block for each group of multipliers of like size.
         self.groups = groups = groups or split(flow.factors, flow.error, flow.jump)
         ends = accumulate((len(group.monodromy) for group in groups), initial=0)
-        self.columns = [slice(*pair) for pair in pairwise(ends)]
+        self.columns = [slice(*pair) for pair in pairwise(ends)]  # Those of each group.
 
         self.F, self.signs, self.carriers = np.zeros((n, n)), np.ones(n), []
+        # U at the start of each step, in balanced coordinates and but for its columns' sizes.
         self.frames = np.concatenate([group.bases for group in groups], axis=2)
         phases, self._growth = flow.times[: len(self.frames)] / period, 0 * self.frames[:, 0]
         for group, columns in zip(groups, self.columns, strict=True):
@@ -54,16 +45,16 @@ class Modes:
                 back, powers = running_products(np.linalg.inv(group.factors[:-1]).mT)
                 self.F[columns, columns] = -powers[-1] * rate
                 sizes = np.exp2(powers - powers[-1] * phases)
+                # These carry the group's coordinates from each step back to the time 0.
                 self.carriers.append((columns, back.mT * sizes[:, None, None]))
                 continue
             # 2. F T is a real logarithm of the block, with its negative multipliers turned over.
             basis, logarithm, self.signs[columns] = _real_logarithm(group)
             self.F[columns, columns] = logarithm / period + group.power * rate
             # 3. U(t) = Ψ(t) U(0) exp(-F t). At the start of each step, that is frames * 2**growth.
-            products, powers = running_products(group.factors[:-1])
-            periodic = products @ basis @ exponentials(-logarithm, phases)
+            periodic = group.products @ basis @ exponentials(-logarithm, phases)
             self.frames[:, :, columns] = group.bases @ periodic
-            self._growth[:, columns] = (powers - group.power * phases)[:, None]
+            self._growth[:, columns] = (group.powers - group.power * phases)[:, None]
         self._solution = Solution(flow, self.frames)
         self.exponents = _checked_exponents(flow, groups, self.frames)
 
@@ -111,11 +102,8 @@ class ModeSpectrum(Spectrum):
 
 
 def _real_logarithm(group: Group) -> tuple[Array, Array, Array]:
-    """A basis where the monodromy is ``diag(signs) exp(logarithm)``, the logarithm, and the signs.
-
-    A negative multiplier has no real logarithm, but its size has. So the subspace of the negative
-    multipliers comes last in the basis, and has the sign -1.
-    """
+    """The `basis`, `logarithm` and `signs` for the monodromy ``diag(signs) exp(logarithm)``."""
+    # A negative multiplier has no real logarithm, but its size has. Those come last, with sign -1.
     negative = np.any([c.members & c.is_negative for c in group.clusters], axis=0)
     signs = np.where(np.sort(negative), -1.0, 1.0)
     if negative.all() or not negative.any():
@@ -146,15 +134,11 @@ def exponentials(F: Array, times: Array) -> Array:
 
 
 class Exponents(NamedTuple):
-    """The exponents at their best, with two estimates of their error, relative to the largest.
-
-    `error` counts the whole spread of multipliers that pass for repeated. `alarm`, which is held
-    against the tolerance, does not count what round-off does to a Jordan block.
-    """
+    """The exponents at their best, with two estimates of their error, relative to the largest."""
 
     values: Array
-    error: float
-    alarm: float
+    error: float  # It counts the whole spread of multipliers that pass for repeated.
+    alarm: float  # For the tolerance. It does not count what round-off does to a Jordan block.
 
 
 def _checked_exponents(flow: Flow, groups: list[Group], frames: Array) -> Exponents:
@@ -169,10 +153,9 @@ def _checked_exponents(flow: Flow, groups: list[Group], frames: Array) -> Expone
     gains = (abs(np.linalg.inv(frames)) @ flow.couplings * abs(frames).mT).sum(axis=2)
     error = max(2 * gains.max() / len(flow.scale), 1.0) * max(group.error for group in groups)
 
-    values = sorted_exponents(groups, flow.period)
-    if flow.jump is not None and np.isfinite(values).any():
+    if flow.jump is not None and not all(group.is_zero for group in groups):
         # A jump may all but annihilate a direction, so a multiplier counts against the largest.
-        both = np.real([values, sorted_exponents(_shaken(flow), flow.period)])
+        both = np.real([sorted_exponents(each, flow.period) for each in (groups, _shaken(flow))])
         error = max(error, np.ptp(np.exp((both - both.max()) * flow.period), axis=0).max())
     repeated = any(cluster.copies > 1 for group in groups for cluster in group.clusters)
     if repeated and len(parts := blocks(flow.couplings)) > 1:
@@ -212,7 +195,7 @@ def _drift(flow: Flow, groups: list[Group]) -> float:
         total += np.linalg.slogdet(flow.jump.matrix)[1]
     if not slack < MOST_DRIFT:  # The jump's determinant is round-off.
         return 0.0
-    return max(abs(sum(group.logarithms().real.sum() for group in groups) - total) - slack, 0.0)
+    return max(abs(sorted_exponents(groups, period=1.0).real.sum() - total) - slack, 0.0)
 
 
 def _shaken(flow: Flow) -> list[Group]:

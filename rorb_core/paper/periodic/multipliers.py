@@ -34,24 +34,19 @@ class Jump(NamedTuple):
 
 
 class Group:
-    """Multipliers of like size, with their invariant subspace at the start of every factor.
+    """Multipliers of like size: `bases` of their subspace at each step, and the `factors` in them.
 
-    Attributes
-    ----------
-    bases, factors
-        A basis of the subspace for each factor, and the factors in those bases.
-    error, lean
-        The sum of the factors' relative errors, and how much the subspace's lean toward the other
-        groups' magnifies that.
-    monodromy, power, moduli
-        The factors' product over ``2**power``, and the moduli of its eigenvalues, largest first.
+    `error` is the sum of the factors' relative errors. The subspace's `lean` toward those of the
+    other groups magnifies it.
     """
 
     def __init__(self, bases: Array, factors: Array, error: float, lean: float) -> None:
         self.bases, self.factors, self.error, self.lean = bases, factors, error, lean
+        # The products up to each step, and over the period, are scaled by these powers of two.
         products, powers = running_products(factors)
-        self.monodromy, self.power = products[-1].copy(), powers[-1]
-        self.moduli = np.sort(abs(np.linalg.eigvals(self.monodromy)))[::-1]
+        self.products, self.powers = products[:-1], powers[:-1]
+        self.monodromy, self.power = products[-1], powers[-1]
+        self.moduli = np.sort(abs(np.linalg.eigvals(self.monodromy)))[::-1]  # Largest first.
 
     @property
     def is_zero(self) -> bool:
@@ -61,12 +56,9 @@ class Group:
     @cached_property
     def uncertainty(self) -> float:
         """The error in the scaled monodromy: that of a factor, magnified by all the others."""
-        if len(self.monodromy) == 1:
-            return self.error * self.moduli[0]
-        before, early = running_products(self.factors[:-1])
         after, late = running_products(self.factors[::-1].mT)
-        sizes = (abs(after[:0:-1].mT) @ abs(before)).max(axis=(1, 2))
-        powers = np.minimum(early + late[:0:-1] - self.power, 1000)
+        sizes = (abs(after[:0:-1].mT) @ abs(self.products)).max(axis=(1, 2))
+        powers = np.minimum(self.powers + late[:0:-1] - self.power, 1000)
         return self.error * float(np.ldexp(sizes, powers).max())
 
     @cached_property
@@ -80,16 +72,8 @@ class Group:
         """The distinct multipliers of the scaled monodromy, unless they are zero."""
         return [] if self.is_zero else self.spectrum.clusters
 
-    def logarithms(self) -> Array:
-        """The principal logarithms of the multipliers. Those that are repeated are their mean."""
-        if self.is_zero:
-            return np.full(len(self.monodromy), -np.inf + 0j)
-        computed = self.spectrum.eigenvalues
-        values = [computed[c.members] if c.is_blurred else c.values for c in self.clusters]
-        return np.log(np.concatenate(values, dtype=complex)) + self.power * np.log(2)
 
-
-def split(factors: Array, error: float, jump: Jump | None = None) -> list[Group]:
+def split(factors: Array, error: float, jump: Jump | None) -> list[Group]:
     """Separate the multipliers of ``jump @ factors[-1] @ ... @ factors[0]`` by their size.
 
     `error` is the relative error of the factors beyond round-off, added up.
@@ -109,8 +93,13 @@ def split(factors: Array, error: float, jump: Jump | None = None) -> list[Group]
 
 
 def sorted_exponents(groups: list[Group], period: float) -> Array:
-    """The sorted Floquet exponents."""
-    logarithms = np.concatenate([group.logarithms() for group in groups])
+    """The multipliers' principal logarithms over the `period`. Repeated ones are their mean."""
+    found = [np.full(len(group.moduli), -np.inf + 0j) for group in groups if group.is_zero]
+    for group in groups:
+        for c in group.clusters:
+            values = group.spectrum.eigenvalues[c.members] if c.is_blurred else c.values
+            found.append(np.log(values, dtype=complex) + group.power * np.log(2))
+    logarithms = np.concatenate(found)
     return sort_exponents(logarithms.real / period + 1j * (logarithms.imag / period))
 
 
@@ -131,17 +120,15 @@ def _halves(group: Group) -> list[Group]:
     threshold = np.sqrt(moduli[size - 1] * moduli[size])
     forward, large_miss = _attractor(group.factors, group.monodromy, threshold, size)
     backward, small_miss = _attractor(group.factors[::-1].mT, group.monodromy.T, threshold, size)
-    return _cut(group, forward, np.roll(backward[::-1], 1, axis=0), size, (large_miss, small_miss))
+    return _cut(group, forward, np.roll(backward[::-1], 1, axis=0), size, large_miss, small_miss)
 
 
-def _cut(
-    group: Group, forward: Array, backward: Array, size: int, misses: tuple[float, float]
-) -> list[Group]:
+def _cut(group: Group, forward: Array, backward: Array, size: int, *misses: float) -> list[Group]:
     """The `size` large multipliers of `group` and its small ones, unless there are none.
 
     The large ones' subspace attracts forward in time. That of the small ones is orthogonal to the
     subspace that attracts under the transposed factors, backward in time. Those two are the first
-    columns of the orthogonal frames `forward` and `backward`, but for the angles `misses`.
+    columns of the orthogonal frames `forward` and `backward`, but for the two angles `misses`.
     """
     large, (left, small) = forward[:, :, :size], np.split(backward, [size], axis=2)
     cosines = np.linalg.svd((left.mT @ large)[:: len(large) // 8 + 1], compute_uv=False)
@@ -188,19 +175,16 @@ def _unsheared(group: Group) -> Group:
 
 
 def _without_zeros(whole: Group, jump: Jump) -> list[Group]:
-    """Cut `whole` like `_halves`, into the multipliers that are not zero, if any, and the rest.
-
-    The subspace of the first is the range of the monodromy's powers. That shrinks with each
-    period, until the jump annihilates no more of it.
-    """
+    """Cut `whole` like `_halves`, into the multipliers that are not zero, if any, and the rest."""
     factors, (J, rank), size = whole.factors[:-1], jump, len(jump.matrix)
     forward = backward = np.eye(size)[None]
+    # The first span the range of the monodromy's powers, which shrinks until the jump spares it.
     while rank < size:
         alive = np.arange(len(J)) < size
         forward = _carried(factors, orthonormal_span(J @ forward[-1] * alive))
         backward = _carried(factors[::-1].mT, orthonormal_span(J.T @ backward[-1] * alive))
         size, rank = rank, _rank(J, forward[-1, :, :rank]) if rank else 0
-    *others, zero = _cut(whole, forward, backward[::-1], size, (0.0, 0.0))
+    *others, zero = _cut(whole, forward, backward[::-1], size, 0.0, 0.0)
     zero.moduli[:] = 0
     # If the first jump annihilates all that ever is, the product there is only round-off.
     zero.monodromy *= size < jump.rank

@@ -22,7 +22,7 @@ from ..._table import INSET, Table, TimeFunction
 from ..lti.spectrum import balancing, power_of_two
 from .doubling import Cost, solve_from_identity, solve_from_zero
 from .modes import Modes, ModeSpectrum, group_exponents
-from .multipliers import multipliers_of, split
+from .multipliers import multipliers_of, sorted_exponents, split
 from .problem import TOLERANCE, Problem, column_sizes
 from .transition import Flow
 
@@ -204,7 +204,7 @@ def periodic_lyapunov(
     R = solve_from_zero(flow, Q_jump)
     if R is None or R.is_doubtful:
         groups = split(flow.factors[:, : problem.n, : problem.n], flow.error, flow.jump)  # of A
-        slowest = max(group.logarithms().real.max() for group in groups)
+        slowest = sorted_exponents(groups, period=1.0).real.max()
         doubt = max(NEUTRAL * max(g.error for g in groups), flow.tolerance.unseen * flow.action)
         if slowest > -doubt:
             raise DesignError(

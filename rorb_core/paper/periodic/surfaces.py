@@ -8,19 +8,17 @@ from numpy.typing import ArrayLike
 from ..._base import ROUND_OFF, Array, InputError, MatrixLike, Sampler
 from ..._table import INSET, Table, TimeFunction
 from ..lti import surfaces as lti
-from ..lti.spectrum import balancing, choices
-from ..lti.surfaces import Surface, Surfaces, orthonormal, signed_margin
+from ..lti.spectrum import balancing
 from .factorization import Floquet, from_modes
 from .modes import Modes, ModeSpectrum
 from .problem import TOLERANCE, Problem, column_sizes
 from .transition import Flow
 
 SAFETY = 10.0  # How many times its estimated error an exponent or a margin must be, not to be 0.
-PEAK_NOISE = 40.0  # The largest miss of a noisy B, in units of its mean error. Found by trial.
 WEAK = 0.1  # Where B is below this share of its peak, its range may swing between grid points.
 
 
-class PeriodicSurface(Surface):
+class PeriodicSurface(lti.Surface):
     """A candidate surface ``σ = S(t) y = 0``, with the attributes of every `Surface` and these.
 
     Attributes
@@ -48,7 +46,7 @@ class PeriodicSurface(Surface):
 
     def normal(self, t: ArrayLike) -> Array:
         """Orthonormal rows with the row space of ``S(t)``."""
-        return orthonormal(self.S(t).mT).mT
+        return lti.orthonormal(self.S(t).mT).mT
 
     @cached_property
     def floquet(self) -> Floquet:
@@ -65,7 +63,7 @@ def periodic_surfaces(
     *,
     tolerance: float = TOLERANCE,
     jump: ArrayLike | None = None,
-) -> Surfaces[PeriodicSurface]:
+) -> lti.Surfaces[PeriodicSurface]:
     """List the surfaces on which a periodic system slides as under ``u = K(t) y`` (Proposition 2).
 
     By Lemma 3, such a surface repeats with the period only if it starts from an invariant
@@ -112,20 +110,20 @@ def periodic_surfaces(
     if m > 1:  # Rows that are carried forward through a stiff flow fall onto one another.
         spread = max((np.linalg.cond(carriers[-1]) for _, carriers in modes.carriers), default=0)
         tolerance.check(ROUND_OFF / 100 * spread, "the surfaces that remove a zero multiplier")
-    found = choices(spectrum, m)
+    found = spectrum.choices(m)
     resolution = max(SAFETY * spectrum.uncertainty, tolerance.unseen * spectrum.size)
 
     # 2. S(t) is the chosen rows of U⁻¹(t), and its margin is searched from a grid.
     edges = np.union1d(flow.times, table.breaks)
-    search = MarginSearch(inputs, edges, flow.scale, PEAK_NOISE * table.error)
+    # A noisy B misses by at most 40 times its mean error. Found by trial.
+    search = MarginSearch(inputs, edges, flow.scale, 40 * table.error)
     times = search.times.ravel()
     frames = np.empty((len(times), problem.n, problem.n))
     for first in range(0, len(times), 1000):  # In batches, to save memory.
         frames[first : first + 1000] = modes.inverse(times[first : first + 1000])
     start, surfaces = modes.inverse(np.zeros(1))[0], []
     some = slice(None, None, len(frames) // 128 + 1)  # Enough to compare the members of a family.
-    spans = lti.best_rows(found, frames[some], search.inputs[some])
-    for choice, rows in zip(found, spans, strict=True):
+    for choice, rows in lti.best_rows(found, frames[some], search.inputs[some]).items():
         S_hat = lti.oriented(rows @ start, search.inputs[0])
         rows = np.linalg.solve(rows @ start @ S_hat.T, rows)
         cycles = 2 if max(np.real(choice.values)) > spectrum.far else 1
@@ -161,25 +159,25 @@ class MarginSearch:
         self.times = np.linspace(edges[:-1][wide] + inset, edges[1:][wide] - inset, points, axis=1)
         values = B(self.times.ravel())
         self._sizes = column_sizes(abs(values).max(axis=0), scale)
-        self.inputs, self._balanced = orthonormal(values), values / self._sizes
+        self.inputs, self._balanced = lti.orthonormal(values), values / self._sizes
         self._precision = max(lti.LEAST_MARGIN / 100, noise)  # A shallower dip is not followed.
 
     def least(self, S: Sampler, on_grid: Array, error: float = 0.0) -> tuple[float, float]:
         """The least margin of `S`, known `on_grid`, or 0 if within its `error`; and its time."""
 
         def effects(times: Array) -> Array:
-            return signed_margin(S(times) * self._scale, self._B(times) / self._sizes)
+            return lti.signed_margin(S(times) * self._scale, self._B(times) / self._sizes)
 
         def margins(times: Array) -> Array:
-            return signed_margin(S(times), orthonormal(self._B(times)))
+            return lti.signed_margin(S(times), lti.orthonormal(self._B(times)))
 
         # The input's effect on σ is the margin in balanced units, times the strength of B. Unlike
         # the margin it has no narrow dips where B is weak, and it vanishes wherever B does.
-        grid_effects = signed_margin(on_grid * self._scale, self._balanced)
+        grid_effects = lti.signed_margin(on_grid * self._scale, self._balanced)
         effect, weakest = self._minimize(effects, grid_effects, 0.5)
         if effect <= max(lti.LEAST_MARGIN, self._precision, error):
             return 0.0, weakest
-        margin, time = self._minimize(margins, signed_margin(on_grid, self.inputs), 1.0)
+        margin, time = self._minimize(margins, lti.signed_margin(on_grid, self.inputs), 1.0)
         if effect < WEAK * margin:
             offsets = self._period * np.geomspace(1e-10, 1e-2, 65)
             near = (weakest + np.concatenate([-offsets[::-1], offsets])) % self._period
