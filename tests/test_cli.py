@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from rorb_core import cart_pendulum, claims, cli
-from rorb_core.figures import paper
+from rorb_core.figures import cart
 
 FILES = sorted([*(f"figure_{number}.png" for number in range(1, 10)), "claims.json"])
 
@@ -24,7 +24,7 @@ def contents(folder):
 @pytest.fixture
 def quick(monkeypatch):
     """Blank figures and one claim, for the tests of what surrounds them."""
-    monkeypatch.setattr(paper, "paper_figure", lambda number, study: Figure((0.1, 0.1)))
+    monkeypatch.setattr(cart, "paper_figure", lambda number, study: Figure((0.1, 0.1)))
     monkeypatch.setattr(claims, "select", partial(claims.select, "section-6.amplitude"))
 
 
@@ -102,9 +102,9 @@ def test_it_needs_no_extra_and_no_unicode_terminal(tmp_path):
 import sys
 sys.modules.update(dict.fromkeys(["numba", "IPython", "ipywidgets", "sphinx", "mpmath"]))
 from rorb_core import claims, cli
-from rorb_core.figures import paper
-draw, chosen = paper.paper_figure, claims.select()
-paper.paper_figure = lambda number, study: draw(1, study) if number > 1 else draw(4, study)
+from rorb_core.figures import cart
+draw, chosen = cart.paper_figure, claims.select()
+cart.paper_figure = lambda number, study: draw(1, study) if number > 1 else draw(4, study)
 claims.select = lambda: [claim for claim in chosen if claim.id.startswith("figure-4")]
 sys.exit(cli.main(["reproduce", "--out", sys.argv[1]]))
 """

@@ -10,7 +10,7 @@ from IPython.display import display
 
 from .. import live
 from ..figures.words import inline
-from ._description import Choice, Explorer, Slider
+from . import Choice, Explorer, Slider
 from ._painter import Painter
 
 _LOOK = {"style": {"description_width": "14em"}, "layout": {"width": "34em", "max_width": "98%"}}

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from ..figures.words import inline
-from ._description import Explorer
+from . import Explorer
 from ._painter import Painter, rasterize, snapshot
 
 _TURNS = range(-160, 181, 20)  # degrees. Each view adds about 25 kB to its page.
@@ -44,14 +44,9 @@ def still(figure: Figure, alt: str, dpi: int = SHARP) -> str:
 def twin(explorer: Explorer, caption: str) -> str:
     """The static twin of an explorer, as HTML."""
     controls = {control.name: control for control in explorer.controls}
-    sweep = {
-        name: [controls[name]._tidy(value) for value in values]
-        for name, values in explorer.sweep.items()
-    }
+    sweep = {name: list(map(controls[name]._tidy, row)) for name, row in explorer.sweep.items()}
     defaults, painter = explorer.setting(), Painter(explorer)
-    start = {
-        name: defaults[name] if defaults[name] in sweep[name] else sweep[name][0] for name in sweep
-    }
+    start = {k: defaults[k] if defaults[k] in values else values[0] for k, values in sweep.items()}
     painter.view(defaults | start)  # It gives its size and layout to the other frames.
     changes = [dict(zip(sweep, row, strict=True)) for row in itertools.product(*sweep.values())]
     views = [painter.view(defaults | change) for change in changes]

@@ -16,9 +16,7 @@ from ..figures import words
 from ..figures.style import CONTROLLERS
 from . import Choice, Explorer, Slider
 
-Cases = dict[str, tuple[Any, str, float]]
-"""The plant, the kind and the gain of each run, by its name."""
-
+Cases = dict[str, tuple[Any, str, float]]  # the plant, kind and gain of each run, by its name
 _SCENARIO = Choice("scenario", "scenario", "matched", {name: name for name in SCENARIOS})
 _gain = partial(Slider, low=0.0, high=20.0, step=0.05, unit="m/s²")
 _GAIN = _gain("gain", "gain μ", 0.5)

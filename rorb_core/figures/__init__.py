@@ -11,10 +11,9 @@ from typing import Any
 
 # A module is imported on first use, so that a picture of a design loads none of the others.
 _HOMES = {
-    "paper": "paper_figure",
-    "cart_scene": "schematic side_by_side",
+    "robots": "schematic",
+    "cart": "paper_figure side_by_side basins least_gains monte_carlo survivors",
     "designs": "overview cart_overview feedback_gain switching_function candidate_products",
-    "robustness": "basins least_gains monte_carlo survivors",
     "runs": "controllers comparison gains scenarios",
     "transverse": "tube manifold section",
 }

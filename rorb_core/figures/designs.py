@@ -10,13 +10,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedFormatter, FixedLocator
-from matplotlib.transforms import blended_transform_factory
 
 from .._base import Array, InputError
 from .._design import Design
 from ..cart_pendulum import CartDesign
-from ._panels import SUBSCRIPTS, TRIO, finish, lap, remark, require_design
-from .style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, blank
+from .sketches import SUBSCRIPTS, lap, remark, require_design, subplots
+from .style import BLACK, BLUE, GREEN, GREY, LINES, ORANGE, PURPLE, SKY, VERMILION, finish
 
 _COLUMN_COLOURS = BLUE, VERMILION, BLACK, ORANGE, GREEN, PURPLE, SKY
 _MOST_CANDIDATES = 24  # more curves cannot be told apart
@@ -26,9 +25,8 @@ _LINEAR_RANGE = 100  # exponents further apart than this factor get a logarithmi
 
 def feedback_gain(design: Design, figure: Figure | None = None) -> Figure:
     """The entries of the nominal feedback's gain ``K⊥``. For the cart-pendulum, Figure 2."""
-    require_design(design)
-    figure = blank(3.0, figure)
-    _entries(figure.subplots(), design, "K", columns=5)
+    figure, (axes,) = subplots(3.0, 1, figure)
+    _entries(axes, design, "K", columns=5)
     return figure
 
 
@@ -38,9 +36,7 @@ def switching_function(design: Design, figure: Figure | None = None) -> Figure:
     The product is that of `candidate_products`. Without an admissible surface this raises a
     ``DesignError``, and `overview` shows why there is none.
     """
-    require_design(design)
-    figure = blank(3.0, figure)
-    entries, product = figure.subplots(1, 2)
+    figure, (entries, product) = subplots(3.0, 2, figure)
     _entries(entries, design, "S", columns=3)
     _product(product, design, design.surface, color=PURPLE, label=r"$S_\perp B_\perp$")
     _finish_products(product, design)
@@ -54,9 +50,9 @@ def candidate_products(design: Design, figure: Figure | None = None) -> Figure:
     cart-pendulum it is ``Ŝ`` that has unit length, as in the paper. The first four candidates are
     named, and the next twenty are grey.
     """
+    figure, (axes,) = subplots(3.0, 1, figure)
     require_design(design)
-    figure = blank(3.0, figure)
-    _candidates(figure.subplots(), design)
+    _candidates(axes, design)
     return figure
 
 
@@ -94,11 +90,11 @@ def cart_overview(design: CartDesign, figure: Figure | None = None) -> Figure:
 
 def _overview(design: Design, figure: Figure | None) -> tuple[Figure, Axes]:
     """The gain and the candidates, and a second panel that is still empty."""
-    require_design(design)
-    figure = blank(5.2, figure)
-    gain, second, products = figure.subplot_mosaic("ab;cc").values()
+    figure, (gain, second, products) = subplots(5.2, "ab;cc", figure)
     _entries(gain, design, "K", columns=3)
-    _candidates(products, design, in_use=True)
+    if _slides(design):
+        _product(products, design, design.surface, color=PURPLE, lw=7, alpha=0.35, label="in use")
+    _candidates(products, design)
     return figure, second
 
 
@@ -119,6 +115,7 @@ def _samples(design: Design) -> tuple[Array, Array]:
 
 def _entries(axes: Axes, design: Design, letter: str, columns: int) -> None:
     """Each entry of ``K`` or ``S``: a colour for each coordinate, a dash for each input."""
+    require_design(design)
     t, places = _samples(design)
     values = design.linearization.K(t) if letter == "K" else design.S(t)
     _, m, n = values.shape
@@ -126,7 +123,7 @@ def _entries(axes: Axes, design: Design, letter: str, columns: int) -> None:
     if isinstance(design, CartDesign):
         names = [f"${letter}_{{{name}}}$" for name in ("y", r"\dot y", "I")]
     for row, column in np.ndindex(m, n):
-        dashes = TRIO[(row if m > 1 else column) % len(TRIO)]["linestyle"]
+        dashes = LINES[(row if m > 1 else column) % len(LINES)]["linestyle"]
         look = {"color": _COLUMN_COLOURS[column % len(_COLUMN_COLOURS)], "linestyle": dashes}
         axes.plot(places, values[:, row, column], label=None if row else names[column], **look)
         if m > 1 and column == n - 1:
@@ -143,11 +140,7 @@ def _product(axes: Axes, design: Design, surface: Any, **style: Any) -> None:
     axes.plot(places, np.linalg.det(rows(t) @ design.linearization.B(t)), **style)
 
 
-def _candidates(axes: Axes, design: Design, in_use: bool = False) -> None:
-    if in_use and _slides(design):
-        _product(
-            axes, design, design.surface, color=PURPLE, linewidth=7, alpha=0.35, label="in use"
-        )
+def _candidates(axes: Axes, design: Design) -> None:
     try:
         surfaces = list(design.surfaces)
         absence = "no real invariant subspace has the right dimension"
@@ -155,8 +148,10 @@ def _candidates(axes: Axes, design: Design, in_use: bool = False) -> None:
         surfaces, absence = [], "too many candidates to list"
     for index, surface in enumerate(surfaces[:_MOST_CANDIDATES]):
         style: dict[str, Any] = {"color": GREY, "linewidth": 0.6, "zorder": 1}
-        if index < len(TRIO):
-            style = TRIO[index] | {"label": _name(surface, index)}
+        if index < len(LINES):
+            rate = f"{surface.removed[0].real:.3g}".replace("-", "−").replace("inf", "∞")
+            name = f"surfaces[{index}]" if len(surface.removed) > 1 else f"removes {rate} /s"
+            style = LINES[index] | {"label": name}
         _product(axes, design, surface, **style)
     peaks = [np.abs(line.get_ydata()).max() for line in axes.lines]
     if not isinstance(design, CartDesign) and peaks and 0 < peaks[0] < _LOW_CURVE * max(peaks):
@@ -168,12 +163,6 @@ def _candidates(axes: Axes, design: Design, in_use: bool = False) -> None:
     _finish_products(axes, design)
 
 
-def _name(surface: Any, index: int) -> str:
-    if len(surface.removed) > 1:
-        return f"surfaces[{index}]"
-    return f"removes {surface.removed[0].real:.3g} /s".replace("-", "−").replace("inf", "∞")
-
-
 def _finish_products(axes: Axes, design: Design) -> None:
     determinant = r"\det\," if design.linearization.B.shape[1] > 1 else ""
     _finish(axes, design, rf"${determinant} S_\perp B_\perp$", columns=5)
@@ -181,12 +170,11 @@ def _finish_products(axes: Axes, design: Design) -> None:
 
 def _exponents(axes: Axes, design: Design) -> None:
     """The complex plane. The exponent -∞, of a multiplier that is zero, sits on its left edge."""
-    cross: dict[str, Any] = {"marker": "x", "color": BLACK}
-    sets = {"nominal loop": (design.exponents, cross)}
-    if design.surface is not None and _slides(design):
+    sets: dict[str, Any] = {"nominal loop": (design.exponents, {"marker": "x", "color": BLACK})}
+    if design.surface is not None and design.surface.admissible:
         ring = {"marker": "o", "color": PURPLE, "fillstyle": "none", "markersize": 12}
         sets["while sliding"] = (design.surface.exponents, ring)
-    edge = blended_transform_factory(axes.transAxes, axes.transData)
+    edge = axes.get_yaxis_transform()
     for label, (values, style) in sets.items():
         finite = values[np.isfinite(values)]
         axes.plot(finite.real, finite.imag, linestyle="", label=label, **style)
@@ -211,19 +199,17 @@ def _exponents(axes: Axes, design: Design) -> None:
 def _finish(axes: Axes, design: Design, ylabel: str, columns: int) -> None:
     axes.axhline(0, color=GREY, linewidth=0.8, zorder=1)
     if isinstance(design, CartDesign):
-        finish(axes, "", "phase s (rad)", ylabel)
-        axes.set_xlim(0, 2 * np.pi)
+        finish(axes, "", "phase s (rad)", ylabel, xlim=(0, 2 * np.pi))
         # `set_xticks` would make every tick's artists, which a slider has no time for.
         axes.xaxis.set_major_locator(FixedLocator([np.pi / 2 * k for k in range(5)]))
         axes.xaxis.set_major_formatter(FixedFormatter(["0", "π/2", "π", "3π/2", "2π"]))
     else:
-        finish(axes, "", "time on the orbit (s)", ylabel)
-        axes.set_xlim(0, design.period)
+        finish(axes, "", "time on the orbit (s)", ylabel, xlim=(0, design.period))
     _legend_above(axes, columns)
 
 
 def _legend_above(axes: Axes, columns: int) -> None:
     if axes.get_legend_handles_labels()[1]:
+        gaps: dict[str, Any] = {"borderaxespad": 0, "columnspacing": 0.8, "handletextpad": 0.4}
         above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
-        above |= {"borderaxespad": 0, "columnspacing": 0.8, "handletextpad": 0.4, "fontsize": 9}
-        axes.legend(ncols=columns, frameon=False, **above)
+        axes.legend(ncols=columns, frameon=False, fontsize=9, **above, **gaps)

@@ -13,32 +13,27 @@ from scipy.special import mathieu_a, mathieu_b
 from .._base import Array
 from ..toys import Trace
 from . import sketches
-from ._panels import finish
-from .style import BLACK, BLUE, GREY, ORANGE, ORBIT, SKY, VERMILION, blank
+from .style import BLACK, BLUE, GREY, ORANGE, ORBIT, SKY, VERMILION, blank, finish
 
 
 def spirals(t: Array, paths: Mapping[str, Array]) -> Figure:
     """Solutions in the plane, and their length against time."""
-    figure = blank(3.2)
-    plane, length = figure.subplots(1, 2)
+    figure, (plane, length) = sketches.subplots(3.2, 2)
     for y, line in sketches.styled(paths, "paths"):
         plane.plot(*y.T, **line)
         length.semilogy(t, np.linalg.norm(y, axis=1), **line)
         sketches.start(plane, y[0])
-    plane.set(xlim=(-6, 3), ylim=(-3.5, 3.5), aspect="equal")
-    finish(plane, "", "$y_1$", "$y_2$")
+    finish(plane, "", "$y_1$", "$y_2$", xlim=(-6, 3), ylim=(-3.5, 3.5), aspect="equal")
     finish(length, "", "time (s)", r"$\|y\|$")
-    sketches.legend_below(figure, plane)
-    return figure
+    return sketches.with_legend(figure, plane)
 
 
 def factorization(result: Any, y0: Sequence[float], periods: int) -> Figure:
     """A swing's solution ``y = L(t) z`` beside its `z`, with a dot wherever ``L = I``."""
-    figure = blank(2.9)
     t = np.linspace(0, periods * result.period, 100 * periods + 1)
     z = expm(result.F * t[:, None, None]) @ y0
     y = np.einsum("tij,tj->ti", result.L(t), z)
-    first, second, third = figure.subplots(1, 3)
+    figure, (first, second, third) = sketches.subplots(2.9, 3)
     second.sharex(first)
     second.sharey(first)
     panels = (first, y, "y", "$y = L(t) z$"), (second, z, "z", r"$\dot z = F z$")
@@ -52,22 +47,19 @@ def factorization(result: Any, y0: Sequence[float], periods: int) -> Figure:
 
 def mathieu_chart(points: Array, results: Sequence[Any]) -> Figure:
     """The classical tongues, and a mark for the multipliers found at each point ``(a, q)``."""
-    figure = blank(3.7)
-    axes = figure.subplots()
+    figure, (axes,) = sketches.subplots(3.7, 1)
     _tongues(axes)
     half_traces = np.array([result.multipliers.sum().real / 2 for result in results])
     bounded, positive, negative = abs(half_traces) <= 1, half_traces > 1, half_traces < -1
     axes.plot(*points[bounded].T, ".", color=GREY, markersize=5, label="complex: bounded")
     axes.plot(*points[positive].T, "+", color=BLUE, markersize=5, label="positive: unstable")
     axes.plot(*points[negative].T, "_", color=VERMILION, markersize=5, label="negative: unstable")
-    sketches.legend_below(figure, axes)
-    return figure
+    return sketches.with_legend(figure, axes)
 
 
 def mathieu_point(a: float, q: float, result: Any, figure: Figure | None = None) -> Figure:
     """A point of the Mathieu chart, with its multipliers and its `L`."""
-    figure = blank(2.9, figure)
-    chart, plane, entries = figure.subplots(1, 3, width_ratios=[1.1, 1, 1.1])
+    figure, (chart, plane, entries) = sketches.subplots(2.9, 3, figure, width_ratios=[1.1, 1, 1.1])
     _tongues(chart)
     chart.plot(a, q, "o", color=BLACK, clip_on=False)
     values = result.multipliers
@@ -82,54 +74,48 @@ def mathieu_point(a: float, q: float, result: Any, figure: Figure | None = None)
 
 def carried_lines(t: Array, paths: Array, invariant: Array, period: float) -> Figure:
     """The angles of plane solutions, of shape (time, 2, solution); some start on eigenvectors."""
-    figure = blank(3.0)
-    axes = figure.subplots()
+    figure, (axes,) = sketches.subplots(3.0, 1)
     ends = np.concatenate([paths, invariant], axis=2)
     angles = np.unwrap(np.arctan(ends[:, 1] / ends[:, 0]), period=np.pi, axis=0)
     angles -= np.pi * np.round(angles[-1] / np.pi)
     others, own = np.hsplit(np.degrees(angles), [paths.shape[2]])
     axes.plot(t / period, others, color=GREY, linewidth=0.9, label="from other lines")
     axes.plot(t / period, own, color=BLUE, linewidth=2, label="from eigenvectors of the monodromy")
-    finish(axes, "", "time", "angle of the line (degrees)")
-    _count_periods(axes)
-    sketches.legend_below(figure, axes)
-    return figure
+    _finish_in_periods(axes, "", "angle of the line (degrees)")
+    return sketches.with_legend(figure, axes)
 
 
 def periodic_sliding(surface: Any, period: float, runs: Mapping[str, Trace]) -> Figure:
     """The moving line ``S(t) y = 0`` with the last of `runs` on it, and every run's length."""
     figure = blank(3.7)
-    left, right = sketches.columns(figure, [1.5, 1], gap=0.2)
-    scene = sketches.time_space(figure, left, "", ["$θ$ (rad)", r"$\dot θ$ (rad/s)"], 2 * period)
+    places = figure.add_gridspec(1, 2, width_ratios=[1.5, 1], wspace=0.2)
+    labels = ["$θ$ (rad)", r"$\dot θ$ (rad/s)"]
+    scene = sketches.time_space(figure, places[0], "", labels, 2 * period)
     t = np.linspace(0, 2 * period, 81)
     line = surface.floquet.L(t) @ null_space(surface.S_hat)[:, 0]
     sketches.ribbon(scene, *sketches.along_time(t, line), ORANGE)
     scene.plot(t, 0 * t, 0 * t, **{**ORBIT, "linewidth": 1.2})
-    length = figure.add_subplot(right)
-    for run, style in sketches.styled(runs, "runs"):
+    length = figure.add_subplot(places[1])
+    for run, style in sketches.styled(runs):
         length.semilogy(run.t, np.linalg.norm(run.x, axis=1), **style)
     shown = run.t <= t[-1]
     sigma = np.sum(surface.S(run.t)[:, 0] * run.x, axis=1)
     sketches.reach_and_slide(scene, np.column_stack([run.t, run.x])[shown], sigma[shown], BLUE)
-    length.set_box_aspect(1.1)
-    finish(length, "", "time (s)", r"$\|y\|$")
-    sketches.legend_below(figure, length)
-    return figure
+    finish(length, "", "time (s)", r"$\|y\|$", box_aspect=1.1)
+    return sketches.with_legend(figure, length)
 
 
 def input_products(surfaces: Sequence[Any], B: Array, period: float) -> Figure:
     """``S(t) B`` of one-input candidates over two periods, with each ``S(t)`` of unit length."""
-    figure = blank(2.6)
     t = np.linspace(0, 2 * period, 401)
-    row = figure.subplots(1, len(surfaces), sharey=True, squeeze=False)[0]
+    figure, row = sketches.subplots(2.6, len(surfaces), sharey=True)
     for axes, surface in zip(row, surfaces, strict=True):
         axes.axhline(0, color=BLACK, linewidth=0.8)
         color = BLUE if surface.admissible else VERMILION
         axes.plot(t / period, (surface.normal(t) @ B).ravel(), color=color)
         multiplier = np.exp(surface.removed[0] * period).real
         size = np.format_float_positional(multiplier, precision=2, fractional=False)
-        finish(axes, f"Removes ${size}$", "time", "")
-        _count_periods(axes)
+        _finish_in_periods(axes, f"Removes ${size}$")
     row[0].set_ylabel(r"$S(t) B \,/\, \|S(t)\|$")
     return figure
 
@@ -141,8 +127,7 @@ def _tongues(axes: Axes) -> None:
     for order, color in ((1, ORANGE), (2, SKY)):
         edges = mathieu_b(order, q), mathieu_a(order, q)
         axes.fill_betweenx(q, *edges, color=color, alpha=0.25, linewidth=0.6)
-    axes.set(xlim=(-2, 6), ylim=(0, 2))
-    finish(axes, "", "stiffness $a$ (1/s²)", "pumping $q$ (1/s²)")
+    finish(axes, "", "stiffness $a$ (1/s²)", "pumping $q$ (1/s²)", xlim=(-2, 6), ylim=(0, 2))
 
 
 def _entries_of_L(axes: Axes, result: Any) -> None:
@@ -153,10 +138,10 @@ def _entries_of_L(axes: Axes, result: Any) -> None:
     low, high = min(diagonal.min(), 0.8), max(diagonal.max(), 1.2)
     axes.set_ylim(low - 0.05 * (high - low), high + 0.25 * (high - low))
     axes.legend(loc="upper center", ncols=2, fontsize=9, frameon=False, columnspacing=1)
-    finish(axes, f"$L$ has period ${'2T' if result.cycles == 2 else 'T'}$", "time", "")
-    _count_periods(axes)
+    _finish_in_periods(axes, f"$L$ has period ${'2T' if result.cycles == 2 else 'T'}$")
 
 
-def _count_periods(axes: Axes) -> None:
+def _finish_in_periods(axes: Axes, title: str, ylabel: str = "") -> None:
+    finish(axes, title, "time", ylabel)
     axes.xaxis.set_major_locator(MultipleLocator(1))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda k, _: {0: "0", 1: "T"}.get(k, f"{k:g}T")))

@@ -10,15 +10,14 @@ from scipy.linalg import expm, null_space
 from .._base import Array
 from ..toys import Trace
 from . import sketches
-from ._panels import by_name, finish
-from .style import BLACK, BLUE, GREY, ORANGE, VERMILION, blank
+from .style import BLACK, BLUE, GREY, ORANGE, VERMILION, blank, finish
 
 _PLANES = BLUE, VERMILION, ORANGE
 
 
 def subspaces(panels: Mapping[str, tuple[Array, Sequence[Array]]]) -> Figure:
     """For each title, a matrix and the bases of its invariant lines and planes: a panel a plane."""
-    loops = by_name(panels, "panels").items()
+    loops = sketches.by_name(panels, "panels").items()
     planes = [(title, A, V) for title, (A, bases) in loops for V in bases if V.shape[1] == 2]
     figure = blank(3.1 * (rows := (len(planes) + 1) // 2))
     places = figure.add_gridspec(rows, 2)
@@ -54,23 +53,20 @@ def surfaces(A: Array, B: Array, K: Array, found: Any, figure: Figure | None = N
 def reaching(S: Array, runs: Sequence[Trace], bounds: Sequence[float]) -> Figure:
     """Paths that reach the plane ``S y = 0``, and their σ with the bound on each one's time."""
     figure = blank(3.4)
-    left, right = sketches.columns(figure, [1.2, 1])
-    scene, sigma = _room_panel(figure, left, ""), figure.add_subplot(right)
+    places = figure.add_gridspec(1, 2, width_ratios=[1.2, 1], wspace=0.12)
+    scene, sigma = _room_panel(figure, places[0], ""), figure.add_subplot(places[1])
     sketches.disc(scene, sketches.circle() @ null_space(S).T, GREY)
     for run, bound, color in zip(runs, bounds, _PLANES, strict=False):
         sketches.reach_and_slide(scene, run.x, run.x @ S[0], color)
         sigma.plot(run.t, run.x @ S[0], color=color, linewidth=1.3)
         sigma.axvline(bound, color=color, linestyle=":")
-    sigma.set_xlim(0, 1.5 * max(bounds))
-    finish(sigma, "", "time (s)", "$σ$ (°C)")
+    finish(sigma, "", "time (s)", "$σ$ (°C)", xlim=(0, 1.5 * max(bounds)))
     return figure
 
 
-def reaching_times(
-    distances: Array, times: Mapping[str, Sequence[float]], bounds: Sequence[float]
-) -> Figure:
+def reaching_times(distances: Array, times: Mapping[str, Any], bounds: Sequence[float]) -> Figure:
     """Measured times to the surface against the distance from it, under their bound."""
-    curves: Any = {**by_name(times, "times"), "bound $t_s$": bounds}
+    curves: Any = {**sketches.by_name(times, "times"), "bound $t_s$": bounds}
     return sketches.signals(distances, {"reaching time (s)": curves}, "$|σ(0)|$ (°C)")
 
 

@@ -1,7 +1,7 @@
 """Runs side by side: of any design, and Figures 4 to 9 of the cart-pendulum."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,30 +12,15 @@ from scipy.ndimage import uniform_filter1d
 from .._base import Array, DesignError, InputError
 from .._design import Design
 from ..cart_pendulum import CartDesign, Run
-from ._panels import SUBSCRIPTS, TRIO, finish, lap, remark, require_runs, target
-from .sketches import legend_below, styled
-from .style import CONTROLLERS, GREY, blank
+from .sketches import SUBSCRIPTS, Curves, lap, remark, styled_runs, subplots, target, with_legend
+from .style import CONTROLLERS, GREY, LINES, blank, finish
 from .words import raised
 
 _GAP = {"hspace": 0.06}
 _END: dict[str, Any] = {"marker": "x", "markeredgewidth": 2, "zorder": 4}  # of a run cut short
-_FORCE_SPAN, _SWITCH_SPAN = 10.0, 3.0
-"""How many seconds of the cart's force, and of its switching functions, are shown."""
+_FORCE_SPAN, _SWITCH_SPAN = 10.0, 3.0  # seconds shown of the cart's force, and of its σ and ξ
 _CHATTER = 0.2  # an input chatters if it turns round at this share of its samples; by trial
 _LEAST_DISTANCE = 1e-12  # below it there is only round-off, and a zero has no logarithm
-
-
-class Curve(NamedTuple):
-    """A run, the kind of its controller (or else its name), and its line's style."""
-
-    run: Any
-    kind: str
-    style: dict[str, Any]
-
-    @property
-    def of_cart(self) -> bool:
-        """Whether it is from `cart_pendulum.simulate`, which records the force, σ and ξ."""
-        return isinstance(self.run, Run)
 
 
 def controllers(
@@ -68,9 +53,8 @@ def controllers(
     >>> len(figures.controllers(design, runs).axes)
     4
     """
-    figure = blank(5.6, figure)
-    panels = figure.subplots(2, 2, gridspec_kw=_GAP).flat
-    return _compare(figure, panels, design, _curves(design, runs), states, labels)
+    figure, panels = subplots(5.6, "ab;cd", figure, gridspec_kw=_GAP)
+    return _compare(figure, panels, design, runs, states, labels)
 
 
 def comparison(
@@ -85,17 +69,17 @@ def comparison(
 
     A run that is named after its kind gets that controller's style.
     """
-    figure = blank(4.2, figure)
-    panels = figure.subplot_mosaic("ab;ac", width_ratios=[1, 1.2])
-    _compare(figure, panels.values(), design, _curves(design, runs), states, labels)
-    panels["b"].set(xlabel="", ylabel=input_label)
+    figure, panels = subplots(4.2, "ab;ac", figure, width_ratios=[1, 1.2])
+    _compare(figure, panels, design, runs, states, labels)
+    panels[1].set(xlabel="", ylabel=input_label)
     return figure
 
 
 def scenarios(design: CartDesign, runs: Mapping[str, Run], figure: Figure | None = None) -> Figure:
     """Figures 8 and 9: up to four named runs, in the panels of `controllers`."""
     require_few(list(runs.values()) if isinstance(runs, Mapping) else runs)
-    named = {f"{name}, μ = {run.gain:g}": run for name, run in require_runs(design, runs).items()}
+    styled_runs(design, runs)  # refuses a list, and the runs of another system
+    named = {f"{name}, μ = {run.gain:g}": run for name, run in runs.items()}
     return controllers(design, named, figure)
 
 
@@ -111,54 +95,45 @@ def gains(
     for (early, whole), runs, letter in zip(columns, (smc, lrc), "ab", strict=True):
         require_few(runs)
         curves, name = [], f"({letter}) {CONTROLLERS[runs[0].kind]['label']}"
-        for run, line in zip(runs, TRIO, strict=False):
-            label = f"μ = {run.gain:g}: {np.abs(run.force).max():.0f} N"
-            curves.append(Curve(run, run.kind, line | {"label": label}))
-            _signal(early, run.t, run.distance, curves[-1].style, _SWITCH_SPAN)
+        for run, line in zip(runs, LINES, strict=False):
+            style = line | {"label": f"μ = {run.gain:g}: {np.abs(run.force).max():.0f} N"}
+            curves.append((run, style))
+            _signal(early, run.t, run.distance, style, _SWITCH_SPAN)
         finish(early, f"{name}: the overshoot", "time (s)", "distance")
         early.legend(title="gain: peak force", fontsize=9, title_fontsize=9, loc="upper right")
         _distance(whole, design, curves, f"{name}: the convergence")
     return figure
 
 
-def require_few(runs: Any, most: int = len(TRIO)) -> None:
+def require_few(runs: Any, most: int = len(LINES)) -> None:
     """Refuse anything but a short list of the cart-pendulum's runs."""
     of_cart = isinstance(runs, Sequence) and all(isinstance(run, Run) for run in runs)
     if not of_cart or not 1 <= len(runs) <= most:
         raise InputError(f"Give between 1 and {most} runs of cart_pendulum.simulate.")
 
 
-def _curves(design: Design, runs: Any) -> list[Curve]:
-    """One run, a list of them, or runs by name. In a list, a kind's first run is named after it."""
-    if not isinstance(runs, Mapping):
+def _compare(
+    figure: Figure, panels: list[Axes], design: Design, runs: Any, states: Any, labels: Any
+) -> Figure:
+    """Fill three panels, or four, with one run, a list of them, or runs by name."""
+    if not isinstance(runs, Mapping):  # In a list, a kind's first run is named after it.
         listed, runs = runs if isinstance(runs, Sequence) else [runs], {}
         for number, run in enumerate(listed, 1):
             kind = getattr(run, "kind", "")
             runs[kind if kind in CONTROLLERS and kind not in runs else f"run {number}"] = run
     if not runs:
         raise InputError("Give at least one run to draw, in a list or in a dict by name.")
-    lines = zip(runs, styled(require_runs(design, runs), "runs"), strict=True)
-    return [Curve(run, getattr(run, "kind", name), style) for name, (run, style) in lines]
+    curves = styled_runs(design, runs)
+    _portrait(panels[0], design, curves, *_plane(design, states, labels))
+    _inputs(panels[1], design, curves)
+    _distance(panels[2], design, curves, "(c) distance to the orbit, and its mean")
+    if len(panels) == 4:
+        kinds = [getattr(run, "kind", name) for name, run in runs.items()]
+        _switching(panels[3], design, curves, kinds)
+    return with_legend(figure, panels[0])
 
 
-def _compare(
-    figure: Figure, panels: Any, design: Design, curves: list[Curve], states: Any, labels: Any
-) -> Figure:
-    """Fill three panels, or four."""
-    (paths, inputs, distance, *switching), (states, labels) = panels, _plane(design, states, labels)
-    _portrait(paths, design, curves, states)
-    finish(paths, "(a) phase portrait", *labels)
-    _inputs(inputs, design, curves)
-    _distance(distance, design, curves, "(c) distance to the orbit, and its mean")
-    for axes in switching:
-        _switching(axes, design, curves)
-    legend_below(figure, paths)
-    return figure
-
-
-def _plane(
-    design: Design, states: Sequence[int] | None, labels: Sequence[str] | None
-) -> tuple[list[int], Sequence[str]]:
+def _plane(design: Design, states: Any, labels: Any) -> tuple[list[int], Sequence[str]]:
     """The two states of a phase portrait, and their labels.
 
     By default they are the pair in which the orbit, scaled to fill a square, has the most area.
@@ -187,45 +162,46 @@ def _folded(design: Design, x: Array, pair: list[int]) -> Array:
     return np.insert(points - laps * turn, gaps, np.nan, axis=0)
 
 
-def _portrait(axes: Axes, design: Design, curves: list[Curve], states: list[int]) -> None:
-    limit = _limit(axes, curves, [curve.run.x[:, states[1]] for curve in curves])
-    for curve in curves:
-        across, up = _folded(design, curve.run.x[_rows(len(curve.run.t), 2000)], states).T
-        axes.plot(across, up, **curve.style)[0].set_linewidth(1.0)
-        if curve.run.outcome != "completed":
-            axes.plot(across[-1], np.clip(up[-1], -limit, limit), c=curve.style["color"], **_END)
-            if curve.of_cart and states[0] == 1:  # the edge of the domain is an angle
+def _portrait(axes: Axes, design: Design, curves: Curves, states: list[int], labels: Any) -> None:
+    limit = _limit(axes, curves, [run.x[:, states[1]] for run, _ in curves])
+    for run, style in curves:
+        across, up = _folded(design, run.x[_rows(len(run.t), 2000)], states).T
+        axes.plot(across, up, **style)[0].set_linewidth(1.0)
+        if run.outcome != "completed":
+            axes.plot(across[-1], np.clip(up[-1], -limit, limit), c=style["color"], **_END)
+            if isinstance(run, Run) and states[0] == 1:  # the edge of the domain is an angle
                 axes.axvline(across[-1], color=GREY, linewidth=4, alpha=0.4, zorder=1)
     target(axes, design.orbit(lap(design, 200))[:, states])
-    start = _folded(design, curves[0].run.x[:1], states)[0]
+    start = _folded(design, curves[0][0].x[:1], states)[0]
     axes.plot(*start, "o", color="black", mfc="white", markersize=5, zorder=8)
+    finish(axes, "(a) phase portrait", *labels)
 
 
-def _inputs(axes: Axes, design: Design, curves: list[Curve]) -> None:
+def _inputs(axes: Axes, design: Design, curves: Curves) -> None:
     """Every input of every run. Each further input of a run is drawn paler."""
-    signals = [curve.run.force[:, None] if curve.of_cart else curve.run.u for curve in curves]
+    signals = [run.force[:, None] if isinstance(run, Run) else run.u for run, _ in curves]
     _limit(axes, curves, signals)
-    of_cart = all(curve.of_cart for curve in curves)
+    of_cart = all(isinstance(run, Run) for run, _ in curves)
     span, window = (_FORCE_SPAN, 0.05) if of_cart else (np.inf, design.period / 25)
-    for curve, inputs in zip(curves, signals, strict=True):
+    for (run, style), inputs in zip(curves, signals, strict=True):
         for index, values in enumerate(inputs.T):
             chatters = np.count_nonzero(np.diff(np.sign(np.diff(values)))) > _CHATTER * len(values)
-            style = curve.style | {"alpha": 1 / (1 + index)}
-            _signal(axes, curve.run.t, values, style, span, window * chatters)
+            paler = style | {"alpha": 1 / (1 + index)}
+            _signal(axes, run.t, values, paler, span, window * chatters)
     title = "(b) inputs, the first darkest" if inputs.shape[1] > 1 else "(b) input"
     title, ylabel = ("(b) force on the cart", "force (N)") if of_cart else (title, "u")
     finish(axes, title, "time (s)", ylabel)
 
 
-def _distance(axes: Axes, design: Design, curves: list[Curve], title: str) -> None:
+def _distance(axes: Axes, design: Design, curves: Curves, title: str) -> None:
     axes.set_yscale("log")
-    for curve in curves:
-        t, distance = curve.run.t, np.maximum(curve.run.distance, _LEAST_DISTANCE)
+    for run, style in curves:
+        t, distance = run.t, np.maximum(run.distance, _LEAST_DISTANCE)
         # A mean over one period says little about a run of only a few.
-        averaged = curve.run.outcome == "completed" and t[-1] - t[0] > 5 * design.period
-        _signal(axes, t, distance, curve.style, np.inf, window=design.period * averaged)
-        if curve.run.outcome != "completed":
-            axes.plot(t[-1], distance[-1], color=curve.style["color"], **_END)
+        averaged = run.outcome == "completed" and t[-1] - t[0] > 5 * design.period
+        _signal(axes, t, distance, style, np.inf, window=design.period * averaged)
+        if run.outcome != "completed":
+            axes.plot(t[-1], distance[-1], color=style["color"], **_END)
     low, high = axes.get_ylim()
     if high < 100 * low:  # widen the axis until two powers of ten label it
         axes.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))
@@ -235,15 +211,18 @@ def _distance(axes: Axes, design: Design, curves: list[Curve], title: str) -> No
     finish(axes, title if axes.collections else title.split(",")[0], "time (s)", "distance")
 
 
-def _switching(axes: Axes, design: Design, curves: list[Curve]) -> None:
+def _switching(axes: Axes, design: Design, curves: Curves, kinds: list[str]) -> None:
     """Each run's switching function or, with several inputs, its length."""
-    switching = [curve for curve in curves if curve.kind not in ("lqr", "nominal")]
+    any_switches = not set(kinds) <= {"lqr", "nominal"}
     letters: dict[str, str] = {}
-    for curve in switching or curves:
-        run, on_xi = curve.run, curve.kind == "lrc" or (curve.of_cart and curve.kind == "lqr")
-        rows = _rows(int(np.sum(run.t <= _SWITCH_SPAN)) if curve.of_cart else len(run.t), 1000)
+    for (run, style), kind in zip(curves, kinds, strict=True):
+        if any_switches and kind in ("lqr", "nominal"):
+            continue
+        of_cart = isinstance(run, Run)  # which records σ and ξ
+        on_xi = kind == "lrc" or (of_cart and kind == "lqr")
+        rows = _rows(int(np.sum(run.t <= _SWITCH_SPAN)) if of_cart else len(run.t), 1000)
         try:
-            if curve.of_cart:
+            if of_cart:
                 values = (run.xi if on_xi else run.sigma)[rows, None]
             else:
                 values = (design.xi if on_xi else design.sigma)(run.x[rows])
@@ -253,13 +232,13 @@ def _switching(axes: Axes, design: Design, curves: list[Curve]) -> None:
         letter = "ξ" if on_xi else "σ"
         if values.shape[1] > 1:
             letter, values = f"‖{letter}‖", np.linalg.norm(values, axis=1)
-        letters[letter] = f"{letter} of the LRC" if curve.kind == "lrc" else letter
-        _signal(axes, run.t[rows], values.ravel(), curve.style, np.inf)
+        letters[letter] = f"{letter} of the LRC" if kind == "lrc" else letter
+        _signal(axes, run.t[rows], values.ravel(), style, np.inf)
     finish(axes, f"(d) {', and '.join(letters.values())}", "time (s)", ", ".join(letters))
 
 
 def _signal(
-    axes: Axes, t: Array, values: Array, style: dict[str, Any], span: float, window: float = 0
+    axes: Axes, t: Array, values: Array, style: Any, span: float, window: float = 0
 ) -> None:
     """The first `span` seconds of `values`; with a `window`, pale behind their moving mean."""
     count = int(np.searchsorted(t, span, side="right"))
@@ -277,11 +256,12 @@ def _rows(count: int, most: int) -> Array:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
-def _limit(axes: Axes, curves: list[Curve], signals: list[Array]) -> float:
+def _limit(axes: Axes, curves: Curves, signals: list[Array]) -> float:
     """Keep off the scale the spike with which the cart-pendulum leaves its domain."""
-    shares = [97 if curve.of_cart and curve.run.outcome != "completed" else 100 for curve in curves]
-    if min(shares) == 100:
+    cut_short = [isinstance(run, Run) and run.outcome != "completed" for run, _ in curves]
+    if not any(cut_short):
         return np.inf
+    shares = np.where(cut_short, 97, 100)
     limit = 1.2 * max(np.percentile(np.abs(v), q) for v, q in zip(signals, shares, strict=True))
     axes.set_ylim(-1.08 * limit, 1.08 * limit)
     return float(limit)

@@ -1,8 +1,9 @@
-"""One look for every figure: the colours, the line styles, and a blank figure to draw on."""
+"""One look for every figure: the colours, the line styles, a blank figure, and a panel's labels."""
 
 import io
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -25,9 +26,14 @@ ORBIT: dict[str, Any] = {
     "linestyle": (0, (1, 0.6)),
     "linewidth": 2.2,
 }
-
-WIDTH = 7.5
-"""Inches: the width of the book's text column."""
+# For curves that are not told apart by their controller.
+LINES: list[dict[str, Any]] = [
+    {"color": BLUE, "linestyle": "-"},
+    {"color": VERMILION, "linestyle": "-."},
+    {"color": BLACK, "linestyle": "--"},
+    {"color": ORANGE, "linestyle": (0, (2, 1))},
+]
+WIDTH = 7.5  # inches, of the book's text column
 
 
 class _Picture(Figure):
@@ -45,3 +51,12 @@ def blank(height: float, figure: Figure | None = None) -> Figure:
         return _Picture(figsize=(WIDTH, height), layout="constrained")
     figure.clear()
     return figure
+
+
+def finish(axes: Axes, title: str, xlabel: str, ylabel: str, **settings: Any) -> None:
+    """Label a panel, and give it a faint grid. Further `settings` are those of ``Axes.set``."""
+    axes.set(xlabel=xlabel, ylabel=ylabel, **settings)
+    axes.set_title(title, loc="left", size=10, y=1.0)  # with y given, Matplotlib need not search
+    axes.tick_params(labelsize=9)
+    axes.grid(color="0.92", linewidth=0.6)
+    axes.set_axisbelow(True)

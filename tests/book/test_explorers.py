@@ -10,17 +10,9 @@ from matplotlib.figure import Figure
 from scipy.ndimage import minimum_filter
 
 from rorb_core import InputError, explorers
-from rorb_core.explorers import (
-    Choice,
-    Explorer,
-    Slider,
-    _stamps,
-    cart_design,
-    cart_runs,
-    transverse,
-)
+from rorb_core.explorers import Choice, Explorer, Slider, cart_design, cart_runs, transverse
 from rorb_core.explorers._live import Form
-from rorb_core.explorers._painter import Painter, rasterize, snapshot
+from rorb_core.explorers._painter import Painter, hasten, rasterize, snapshot
 from rorb_core.figures.style import blank
 
 CATALOG = explorers.catalog()
@@ -95,7 +87,7 @@ def test_stamps_draw_what_matplotlib_draws_to_within_a_pixel(explorer):
     figure = figure_of(explorer.draw(None, **explorer.setting()))
     plain = np.asarray(snapshot(rasterize(figure)).convert("L"), dtype=int)
     figure.set_layout_engine("none")
-    _stamps.hasten(figure)
+    hasten(figure)
     stamped = np.asarray(snapshot(rasterize(figure)).convert("L"), dtype=int)
     for one, other in ((plain, stamped), (stamped, plain)):
         ink_with_none_nearby = minimum_filter(other, 3) - one > 128
