@@ -9,18 +9,17 @@ import numpy as np
 from ._arguments import Function, positive, real_array
 from ._base import Array, DesignError, InputError, StateFunction, read_only, warn
 from ._design import PeriodicMotion
-from ._numerics import evaluate, jacobians
+from ._numerics import jacobians
 from ._samples import Samples, is_pair, read_samples
 from ._table import Table
 from .paper.periodic.factorization import exponents_of
 from .paper.periodic.problem import Problem, Tolerance
 from .paper.transverse.checks import check_angles, read_angles
 from .paper.transverse.system import Orbit, System
-from .tools.finding.collocation import EXACT, FEWEST_STEPS
+from .tools.finding.collocation import EXACT, FEWEST_STEPS, Model
 from .tools.finding.inputs import read_input
 from .tools.finding.search import Found, from_log, from_state
 
-POINTS = 513  # A guess that is a function is read at so many times.
 WRONG_PERIOD = 2.0  # An orbit whose period exceeds the guess by more than this factor is another.
 DOUBTFUL = 1e-2  # A larger bound on the exponents' error warns. It may be 1,000 times the error.
 MARK = -np.e / 2  # The exponent along the orbit is moved from 0 to MARK / period, then left out.
@@ -151,18 +150,16 @@ def find_orbit(
     guess = _read_guess(guess, period)
     if g is None and inputs is not None:
         raise InputError("inputs act through g, which is None: pass g too.")
-    system = _read_system(f, None if inputs is None else g, guess, impact)
-    turning = read_angles(angles, system.n)
+    model = _read_model(f, None if inputs is None else g, guess, angles, impact)
 
     with np.errstate(all="ignore"):  # The search may try states where f overflows.
-        log = guess if isinstance(guess, Samples) else None
-        drive = None if inputs is None else read_input(inputs, system, log, turning)
-        if log is None and drive:
-            log = drive.motion_from(system, guess, period)
-        if log is None:
-            found = from_state(system, guess, turning, period)
+        drive = None if inputs is None else read_input(inputs, model, guess)
+        if isinstance(guess, Samples):
+            found = from_log(model, guess, period, drive)
+        elif drive:
+            found = from_log(model, drive.motion_from(model, guess, period), period, drive)
         else:
-            found = from_log(system, log, turning, period, drive)
+            found = from_state(model, guess, period)
     chain = found.chain
     if period is not None and chain.period > WRONG_PERIOD * period:
         raise DesignError(
@@ -170,15 +167,12 @@ def find_orbit(
             f"one takes {chain.period:.6g}: to get it, leave the period out."
         )
     if impact is None:
-        check_angles(system, np.concatenate(chain.states), turning, chain.sizes)
+        check_angles(model, np.concatenate(chain.states), model.angles, chain.sizes)
     orbit = chain.orbit(chain.period, found.start, EXACT)
-    m = system.m if drive or g is None else max(Function(g, "g")(orbit(0.0)).size // system.n, 1)
-    nominal_input = _nominal_input(found, m)
+    u = _nominal_input(found, g)
     variational = None if drive else _variational(chain.system, orbit, chain.noise)
-    model = {"f": f, "g": g, "nominal_input": nominal_input if drive else None}
-    return FoundMotion(
-        orbit.period, orbit, nominal_input, model, found.correction, chain.miss, variational
-    )
+    defaults = {"f": f, "g": g, "nominal_input": u if drive else None}
+    return FoundMotion(orbit.period, orbit, u, defaults, found.correction, chain.miss, variational)
 
 
 def _read_guess(guess: Any, period: float | None) -> Samples | Array:
@@ -186,8 +180,8 @@ def _read_guess(guess: Any, period: float | None) -> Samples | Array:
     if callable(guess):
         if period is None:
             raise InputError("A guess that is a function on [0, period] needs its period too.")
-        curve, times = Function(guess, "guess", "time"), np.linspace(0, period, POINTS)
-        return Samples(times, evaluate(curve, times.tolist(), curve(0.0).size, "guess(t)"))
+        times = np.linspace(0, period, 513)
+        return Samples(times, Function(guess, "guess", "time").at_each(times).reshape(513, -1))
     if is_pair(guess) or (getattr(guess, "ndim", 0) == 2 and min(guess.shape) > 1):
         return read_samples(guess, "guess", log=True)
     state = real_array(guess, "guess")
@@ -199,8 +193,8 @@ def _read_guess(guess: Any, period: float | None) -> Samples | Array:
     return state.ravel()
 
 
-def _read_system(f: Any, g: Any, guess: Samples | Array, impact: Any) -> System:
-    """The system. If `f` does not take a log's rows, but takes fewer columns, say so."""
+def _read_model(f: Any, g: Any, guess: Samples | Array, angles: Any, impact: Any) -> Model:
+    """The model, with 1 for its unknown period. Refuse a log with more columns than `f` takes."""
     x = guess.values[-1] if isinstance(guess, Samples) else guess
     if len(x) < 2:
         raise InputError("guess must hold the whole state, which has two entries or more.")
@@ -217,17 +211,19 @@ def _read_system(f: Any, g: Any, guess: Samples | Array, impact: Any) -> System:
             f"guess has {len(x)} columns besides its times, but f has only {n} states. "
             "Leave out the columns that are no states; those of an input go into inputs."
         )
-    return System.checked(f, np.zeros_like if g is None else g, None, 1.0, x, impact)
+    system = System.checked(f, np.zeros_like if g is None else g, None, 1.0, x, impact)
+    return Model(**vars(system), angles=read_angles(angles, n))
 
 
-def _nominal_input(found: Found, m: int) -> Table:
+def _nominal_input(found: Found, g: Any) -> Table:
     chain, period, waves = found.chain, found.chain.period, found.chain.lap.waves
-    if waves is None:
+    if waves is None:  # The search ran without g, so only g itself can tell the number of inputs.
+        m = 1 if g is None else max(Function(g, "g")(chain.states[0, 0]).size // chain.model.n, 1)
         return Table(np.array([0, period]), np.zeros((1, 1, m)))
-    shift = 0.0 if chain.system.impact else found.start % period
+    shift = 0.0 if chain.model.impact else found.start % period
     breaks = np.linspace(0, period, FEWEST_STEPS + 1)
     table = Table.fit(lambda t: waves((t - shift) / period) @ chain.amplitudes, breaks, 1e-13)
-    return table.with_jump() if chain.system.impact else table
+    return table.with_jump() if chain.model.impact else table
 
 
 def _variational(system: System, orbit: Orbit, noise: float) -> tuple[Table, Array | None] | str:

@@ -5,7 +5,7 @@ The orbit is a smooth curve: an oscillation, a rotation, or a step between two i
 
 from dataclasses import replace
 from itertools import islice, takewhile
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -94,7 +94,7 @@ class System(Result):
         system = cls(f, g, None, period, n, m, Impact.checked(impact, x))
         return system if nominal_input is None else system.with_input(nominal_input)
 
-    def with_input(self, nominal_input: Any) -> "System":
+    def with_input(self, nominal_input: Any) -> Self:
         """The same system under this nominal input."""
         checked = Function(nominal_input, "nominal_input", "time")
         checked.shape = vector(checked(0.0), self.m, "nominal_input(t)").shape

@@ -14,7 +14,7 @@ little open. Once the pulls have come to rest, the shortest moves close what is 
 """
 
 from copy import copy
-from dataclasses import replace
+from dataclasses import field, replace
 from functools import reduce
 from typing import Any
 
@@ -41,64 +41,48 @@ WEAK = 0.03  # An input's moves count against no less than this share of its aut
 FEWEST_STEPS, MOST_STEPS = 16, 600  # Van der Pol's oscillator at μ = 1000 takes about 200.
 NARROWEST = 1e-10  # No shorter step is halved: across it, even a jump in f is harmless.
 
+# A step's start and its Radau nodes, on [-1, 1]. `_BUTCHER` integrates the rates up to each node.
 _NODES = np.concatenate([[-1], legendre.legroots([0] * (ORDER - 2) + [-1, 1])[:-1], [1]])
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, ORDER - 1))
 _LAGRANGE = np.linalg.inv(chebyshev.chebvander(_NODES[1:], ORDER - 2))
 _BUTCHER = chebyshev.chebval(_NODES[1:], chebyshev.chebint(_LAGRANGE, lbnd=-1, scl=0.5)).T
 
 
+class Model(System):
+    """The caller's system, with the states that count modulo 2π."""
+
+    angles: Array = field(kw_only=True)
+
+
 class Lap(Result):
-    """Rough states over one round.
+    """Rough `states` over one round, with their angles unwrapped."""
 
-    Attributes
-    ----------
-    phases, states
-        The samples, in the order of their phases from 0 to 1, with their angles unwrapped.
-    period, start
-        A guess of the round's time, and a time on the caller's clock at which the phase is 0.
-    count
-        How many rounds of a log were laid on top of each other: this one, and those before it.
-    anchored
-        Whether only the first state is the caller's guess, and the rest a mere start for Newton.
-    period_weight
-        The cost of a relative change in the period, beside that of a move in one state.
-    waves, amplitudes
-        An input that may move too, as ``waves(phases) @ amplitudes``.
-    """
-
-    phases: Array
+    phases: Array  # rising from 0 to 1
     states: Array
-    period: float
-    start: float = 0.0
-    count: int = 1
-    anchored: bool = False
-    period_weight: float = 0.0
-    waves: Sampler | None = None
+    period: float  # a guess of the round's time
+    start: float = 0.0  # a time on the caller's clock at which the phase is 0
+    count: int = 1  # how many rounds of a log lie on top of each other: this one, and those before
+    anchored: bool = False  # Only the first state is the caller's guess. The rest starts Newton.
+    period_weight: float = 0.0  # the cost of a relative change in it, beside a move in one state
+    waves: Sampler | None = None  # An input that may move too is `waves(phases) @ amplitudes`.
     amplitudes: Any = ()
 
 
 class Chain:
     """Steps near a `lap`, which need not join yet. A nominal input is stretched to their period.
 
-    Attributes
-    ----------
-    breaks, states, period, amplitudes
-        The phases between the steps, and the unknowns: `states` has those at each step's nodes.
-    sizes, input_sizes, turn
-        What a change of each state or input counts against, and what one round adds to a state.
-    gap, error, miss
-        By how much the steps miss their equations or each other, the error within a step, and the
-        larger of the two.
-    noise
-        The part of the error that is the model's own noise.
+    The steps lie between the phases `breaks`. The unknowns are the `states` at their nodes, the
+    `period` and the input's `amplitudes`. Changes count against `sizes` and `input_sizes`, and one
+    round adds `turn` to the state. The steps miss their equations or each other by `gap`. Within
+    one there is an `error`, of which `noise` is the model's own. The larger of the two is `miss`.
     """
 
-    def __init__(self, system: System, lap: Lap, angles: Array) -> None:
-        self._model, self.lap, self.angles, self.noise = system, lap, angles, 0.0
+    def __init__(self, model: Model, lap: Lap) -> None:
+        self.model, self.lap, self.noise = model, lap, 0.0
         self.period, self.amplitudes = lap.period, np.array(lap.amplitudes)
         self.sizes = state_sizes(self.system, lap.phases * lap.period, lap.states)
-        end = lap.states[-1] if system.impact is None else system.impact.reset(lap.states[-1])
-        self.turn, self.input_sizes = whole_turns(end - lap.states[0], angles), np.zeros(0)
+        end = lap.states[-1] if model.impact is None else model.impact.reset(lap.states[-1])
+        self.turn, self.input_sizes = whole_turns(end - lap.states[0], model.angles), np.zeros(0)
         if lap.waves:
             inputs = lap.waves(np.linspace(0, 1, 200)) @ lap.amplitudes
             least = WEAK * authority(self.system, lap.states, self.sizes)
@@ -108,8 +92,8 @@ class Chain:
 
     @property
     def system(self) -> System:
-        """The system with the chain's period and, if the lap has an input, its amplitudes."""
-        system, waves = replace(self._model, period=self.period), self.lap.waves
+        """The model with the chain's period and, if the lap has an input, its amplitudes."""
+        system, waves = replace(self.model, period=self.period), self.lap.waves
         if waves is None:
             return system
         return system.with_input(lambda t: waves(np.array([t / self.period])) @ self.amplitudes)
@@ -144,7 +128,7 @@ class Chain:
 
     def _field(self, phases: Array) -> Sampler:
         """``f + g u`` as a function of the states at these `phases`."""
-        lap, model = self.lap, self._model
+        lap, model = self.lap, self.model
         if lap.waves:
             inputs = list(lap.waves(phases.ravel()) @ self.amplitudes)
         else:
@@ -201,7 +185,7 @@ class Chain:
         causes = [np.broadcast_to(np.eye(n), (*way.shape, n)), way]
         if self.lap.waves:
             waves = self.lap.waves(phases.ravel()).reshape(count, ORDER - 1, 1, -1, 1)
-            g = np.apply_along_axis(self._model.g, 2, states[:, 1:]) / sizes[:, None]
+            g = np.apply_along_axis(self.model.g, 2, states[:, 1:]) / sizes[:, None]
             causes.append(integral @ (waves * g[..., None, :]).reshape(count, ORDER - 1, -1))
         causes.append((states[:, :1] - states[:, 1:]) / sizes + way)
         pushes = np.dstack([cause.reshape(rows) for cause in causes])
@@ -218,7 +202,7 @@ class Chain:
             raise FloatingPointError("The chain has left the domain of f.")
         self._responses, sizes = self._solve_steps(), self.sizes
         ends, arrivals, heights = list(self._responses[:, -1]), self.states[:, -1].copy(), []
-        if impact := self._model.impact:
+        if impact := self.model.impact:
             end = self.states[-1, -1]
             normal = impact.gradient(end, sizes) * sizes
             reset = impact.jacobian(end, sizes) * sizes / sizes[:, None]
@@ -299,7 +283,7 @@ class Chain:
 
     def multipliers(self) -> Array:
         """Rough Floquet multipliers without feedback. The one along the orbit is replaced by 0."""
-        sizes, impact, v = self.sizes, self._model.impact, self._rates[-1, -1] / self.sizes
+        sizes, impact, v = self.sizes, self.model.impact, self._rates[-1, -1] / self.sizes
         back = np.eye(len(v)) - np.outer(v, v) / (v @ v)
         if impact is not None:
             back = impact.saltation(self.states[-1, -1], v * sizes, sizes) * sizes / sizes[:, None]
@@ -314,7 +298,7 @@ class Chain:
                 "g or the input is noisy or has many kinks, or the orbit has very many turns. Make "
                 "them smooth along the orbit, or guess a shorter one."
             )
-        curve, impact = self.curve, self._model.impact
+        curve, impact = self.curve, self.model.impact
         shift = start % period / period if impact is None else 0.0
 
         def shifted(t: Array) -> Array:
@@ -323,14 +307,14 @@ class Chain:
 
         inside, sliver = np.sort((self.breaks[:-1] + shift) % 1), np.diff(self.breaks).min() / 4
         breaks = np.r_[0, inside[(inside > sliver) & (inside < 1 - sliver)], 1] * period
-        return Orbit.fit(shifted, breaks, self.angles, SOLVED, impact, scale=self.sizes)
+        return Orbit.fit(shifted, breaks, self.model.angles, SOLVED, impact, scale=self.sizes)
 
 
 @np.errstate(all="ignore")  # Newton's method may try states where f overflows.
-def correct(system: System, lap: Lap, angles: Array) -> Chain | None:
+def correct(model: Model, lap: Lap) -> Chain | None:
     """The solution nearest the lap, or the nearest miss; or None if Newton's method runs away."""
     try:
-        chain = Chain(system, lap, angles)
+        chain = Chain(model, lap)
         for _ in range(PATIENCE):
             gap, move = chain.gap, chain.move(pull=True)
             # A lap that holds the gap open is rough, and needs no pulls to the last digit.

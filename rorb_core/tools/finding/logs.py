@@ -19,7 +19,6 @@ VOTERS = 16  # The number of times, spread evenly over the log, at which the lag
 MOST_LAGS = 8  # At each of them: enough for a period that has doubled three times.
 REPEATS = 0.25  # A lag with a larger mismatch is no candidate at all.
 SAME = 1e-4  # A lower mismatch, which is 1% of the amplitude, is as good as none.
-MOST_LAPS = 16  # So many laps are laid on top of each other, if they agree within their noise.
 KEPT = 2000  # The most samples in a lap. More would not help, since Newton supplies the digits.
 ROUGH = 1.35  # A period fits the caller's guess if it is within this factor of it.
 
@@ -28,16 +27,13 @@ _SPOTS = np.arange(128) * (np.sqrt(5) - 1) / 2 % 1
 
 
 class Repeat(Result):
-    """The lap that ends at the time `end` nearly repeats the one `lag` earlier.
-
-    `floor` is the mismatch that noise alone would give, and `variance` is the lap's own.
-    """
+    """The lap that ends at the time `end` nearly repeats the one `lag` earlier."""
 
     end: float
     lag: float
     mismatch: float
-    floor: float
-    variance: float
+    floor: float  # the mismatch that noise alone would give
+    variance: float  # the lap's own
 
 
 def fits(period: float, guess: float | None) -> bool:
@@ -152,6 +148,7 @@ class Signal:
         voters[0].append(whole := self.as_one_lap(guess))
         repeats = [repeat for voter in voters for repeat in voter]
         least = min(REPEATS, *(repeat.mismatch for repeat in repeats))
+        # Each voter votes for its shortest lag that is about as good as the best of all.
         low = [[r for r in v if r.mismatch <= 3 * max(least, r.floor) + SAME] for v in voters]
         votes = [shortest_first[0] for shortest_first in low if shortest_first]
 
@@ -174,7 +171,7 @@ class Signal:
         return next(as_good, best)
 
     def lap(self, repeat: Repeat, guess: float | None) -> Lap:
-        """The lap of the `repeat`, with those before it that agree laid on top of it.
+        """The lap of the `repeat`, with up to 15 before it laid on top, if they agree.
 
         It takes as many rounds as come nearest to the `guess` of the period.
         """
@@ -182,7 +179,7 @@ class Signal:
         rounds = rounds if 1 < rounds <= min(MOST_LAGS, repeat.end / repeat.lag + 0.1) else 1
         end, period, count = max(repeat.end, rounds * repeat.lag), rounds * repeat.lag, 1
         level = max(repeat.floor, repeat.mismatch) + SAME / 100
-        while count < MOST_LAPS and end > (2 * count + 0.5) * period:
+        while count < 16 and end > (2 * count + 0.5) * period:
             # Twice as many laps halve the period's error, unless they reach into a transient.
             earlier = self.best_lag(end, period, 2 * count * period, repeat.lag / 30)
             slip = abs(earlier.lag / period - 2 * count)  # In laps. Noise gives √level / 40.

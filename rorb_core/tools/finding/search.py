@@ -8,8 +8,7 @@ from ..._numerics import wrapped
 from ..._samples import Samples
 from ...paper.transverse.checks import check_impact
 from ...paper.transverse.sizes import SHARE, authority, state_sizes
-from ...paper.transverse.system import System
-from .collocation import LOOSE, Chain, Lap, correct
+from .collocation import LOOSE, Chain, Lap, Model, correct
 from .inputs import NO_ORBIT, Input, check_smooth, check_units, wrong_units
 from .logs import Signal, fits, noise, on_circles
 from .states import FIRST_LOOK, Motion, first_laps, first_steps, later_laps, later_steps
@@ -25,37 +24,30 @@ MOST_ROUNDS = 24  # A closed chain is searched for up to so many rounds of a sho
 
 
 class Found(Result):
-    """A closed chain, and the time on the caller's clock at its phase 0.
-
-    `correction` is the largest offset of the guess. `distance` forgives noise and a few outliers,
-    but counts the timing and the input too. An orbit `flips` if a multiplier lies below -1, so that
-    one of twice the period may be near.
-    """
+    """A closed chain, and how it relates to the guess."""
 
     chain: Chain
-    start: float
-    correction: float
-    distance: float
+    start: float  # the time on the caller's clock at its phase 0
+    correction: float  # the largest offset of the guess
+    distance: float  # It forgives noise and a few outliers, but counts the timing and input too.
     attracts: bool
-    flips: bool
+    flips: bool  # A multiplier lies below -1, so an orbit of twice the period may be near.
 
 
-def from_log(
-    system: System, log: Samples, angles: Array, period: float | None, drive: Input | None
-) -> Found:
+def from_log(model: Model, log: Samples, period: float | None, drive: Input | None) -> Found:
     """The orbit near the part of a log that repeats, under the input `drive` if there is one."""
-    is_gait, explained = system.impact is not None, check_units(system, log, angles, drive)
+    is_gait, explained = model.impact is not None, check_units(model, log, drive)
 
-    # 1. Fold the log into one lap, and correct that.
-    signal = Signal(log, angles)
-    if system.impact is not None:
-        lap, every = signal.step_of_gait(system.impact)
+    # 1. Fold the log into one lap, and correct that. The log repeats after `every` impacts.
+    signal = Signal(log, model.angles)
+    if model.impact is not None:
+        lap, every = signal.step_of_gait(model.impact)
     else:
         # Noise may hide what tells the rounds of a long period apart. Without an input, the model
         # will tell, since a lap of too many rounds closes to the same orbit.
         lap, every = signal.lap(signal.period(period), None if drive else period), 1
     lap = drive.added_to(lap, is_gait) if drive else lap
-    search = Search(system, angles, lap, noise(log))
+    search = Search(model, lap, noise(log))
     found, sure = search.correct(lap), SURE + 2 * np.nanmin(search.noise / np.ptp(lap.states, 0))
 
     # 2. In doubt, ask where the model's own motion goes.
@@ -67,7 +59,7 @@ def from_log(
     elif not drive and not (search.nearest(sure) and found and fits(found.chain.period, period)):
         search.follow(lap, patiently=False)
     if not is_gait and not search.nearest(sure):
-        check_smooth(system, log, lap, angles)
+        check_smooth(model, log, lap)
 
     # 3. Choose, or refuse. A gait that attracts may have limped only in a transient.
     near = [found for found in search.seen if found.distance <= NEAR]
@@ -99,16 +91,12 @@ def from_log(
     )
 
 
-def from_state(system: System, x: Array, angles: Array, period: float | None) -> Found:
+def from_state(model: Model, x: Array, period: float | None) -> Found:
     """The orbit near one state, or else the one on which its motion settles."""
-    search, motion, impact = Search(system, angles, x), Motion(system, x), system.impact
+    search, motion, impact = Search(model, x), Motion(model, x), model.impact
 
     # 1. Where the motion first comes back. The guess of the period may be wrong, or a multiple.
-    if impact is None:
-        laps = first_laps(motion, angles, period, likely=True)
-    else:
-        laps = first_steps(motion, impact, angles, period)
-    for lap in laps:
+    for lap in first_steps(motion, impact, period) if impact else first_laps(motion, period):
         if (found := search.correct(lap)) and found.distance <= NEAR:
             on = found.distance <= (SURE if impact else ON) and not (period and found.flips)
             if on or found.attracts or (period and fits(found.chain.period, period)):
@@ -119,64 +107,58 @@ def from_state(system: System, x: Array, angles: Array, period: float | None) ->
         return found
 
     # 3. Any orbit that is near.
-    for lap in () if impact else first_laps(motion, angles, None, likely=False):
+    for lap in () if impact else first_laps(motion, None, likely=False):
         search.correct(lap)
     if found := search.nearest(FAR if impact else NEAR):
         return found
-    search.flaw = search.flaw or search.fate
     raise search.refusal("Its motion does not repeat. Guess closer, and give the period.")
 
 
 class Search:
     """Corrects laps, and measures their orbits against the `guess`: a lap, or one state.
 
-    It keeps the orbits that it has `seen`, the first `flaw` of a gait that it rejected, and the
-    `fate` of a motion that did not settle.
+    It keeps the orbits that it has `seen`, and the first `flaw`: why it rejected a gait, or what
+    became of a state whose motion did not settle.
     """
 
-    def __init__(
-        self, system: System, angles: Array, guess: Lap | Array, noise: Array | float = 0.0
-    ) -> None:
-        self.system, self.angles, self.guess, self.noise = system, angles, guess, noise
-        self.seen, self.flaw, self.fate = list[Found](), "", ""
+    def __init__(self, model: Model, guess: Lap | Array, noise: Array | float = 0.0) -> None:
+        self.model, self.guess, self.noise = model, guess, noise
+        self.seen, self.flaw = list[Found](), ""
 
     def correct(self, lap: Lap) -> Found | None:
         """The orbit nearest the lap, with its least period."""
-        chain = correct(self.system, lap, self.angles)
+        chain = correct(self.model, lap)
         if chain is None or not chain.miss <= LOOSE:
             return None
-        curve, period = chain.curve, chain.period
-        if self.system.impact is not None:
+        curve, period, angles = chain.curve, chain.period, self.model.angles
+        if self.model.impact is not None:
             phases = np.append(curve.grid(16), 1)
             try:
-                check_impact(chain.system, phases * period, curve(phases), self.angles, chain.sizes)
+                check_impact(chain.system, phases * period, curve(phases), angles, chain.sizes)
             except (InputError, DesignError) as error:
                 self.flaw = self.flaw or str(error)
                 return None
         elif lap.waves is None and (rounds := _rounds(chain)) > 1:
             phases = np.append(np.unique(curve.grid(4) * rounds % 1), 1)
             once = Lap(phases, curve(phases / rounds), period / rounds, lap.start, anchored=True)
-            chain = correct(self.system, once, self.angles) or chain
+            chain = correct(self.model, once) or chain
         self.seen.append(_measured(chain, self.guess, self.noise, lap is self.guess))
         return self.seen[-1]
 
     def settle(self, motion: Motion, period: float | None, patiently: bool = True) -> Found | None:
         """The first orbit that attracts its own lap of the motion, or a gait near the guess."""
-        impact, angles = self.system.impact, self.angles
-        laps = (
-            later_steps(motion, impact, angles, period)
-            if impact
-            else later_laps(motion, angles, patiently)
-        )
+        impact = self.model.impact
+        laps = later_steps(motion, impact, period) if impact else later_laps(motion, patiently)
         try:
             for lap in laps:
                 if found := self.correct(lap):
-                    arrived = _measured(found.chain, lap.states[0]).distance <= NEAR
-                    if (arrived and found.attracts) or (impact and found.distance <= FAR):
+                    apart = _measured(found.chain, lap.states[0], 0.0, in_phase=True).distance
+                    if (apart <= NEAR and found.attracts) or (impact and found.distance <= FAR):
                         return found
                     self.seen.remove(found)  # The motion only passed by it.
         except DesignError as error:
-            self.fate = str(error)
+            if not isinstance(self.guess, Lap):  # The fate of one sample says little of a log.
+                self.flaw = self.flaw or str(error)
         return None
 
     def follow(self, lap: Lap, patiently: bool) -> None:
@@ -186,8 +168,8 @@ class Search:
         """
         # Of four samples, the middle one first. Noise may put one outside the orbit's basin.
         for x in np.roll(lap.states[:: len(lap.states) // 4 + 1], 2, axis=0):
-            motion = Motion(self.system, x)
-            motion.samples(0 if self.system.impact else FIRST_LOOK)
+            motion = Motion(self.model, x)
+            motion.samples(0 if self.model.impact else FIRST_LOOK)
             if not motion.ended:
                 break
         found = self.settle(motion, None, patiently)
@@ -213,13 +195,11 @@ def _rounds(chain: Chain) -> int:
     """How many times the chain runs round its orbit."""
     curve, phases = chain.curve, np.linspace(0, 0.5, 12)
     later = curve(phases + 1 / np.arange(2, MOST_ROUNDS + 1)[:, None])
-    misses = np.abs(wrapped(later - curve(phases), chain.angles) / chain.sizes).max(axis=2)
+    misses = abs(wrapped(later - curve(phases), chain.model.angles) / chain.sizes).max(axis=2)
     return 2 + np.flatnonzero(np.quantile(misses, 0.8, axis=1) < 10 * LOOSE).max(initial=-1)
 
 
-def _measured(
-    chain: Chain, guess: Lap | Array, noise: Array | float = 0.0, in_phase: bool = True
-) -> Found:
+def _measured(chain: Chain, guess: Lap | Array, noise: Array | float, in_phase: bool) -> Found:
     """The chain, with how far the `guess` lies from it. A lap may be `in_phase` with it already."""
     system, points, start = chain.system, np.concatenate(chain.states), chain.lap.start
     lap = guess if isinstance(guess, Lap) else Lap(np.zeros(1), guess[None], chain.period)
@@ -227,7 +207,7 @@ def _measured(
     sizes = state_sizes(system, chain.phases.ravel() * chain.period, points)
     sizes = np.where(sizes > np.ptp(points, axis=0), sizes / SHARE, sizes)
     # An input fixes the timing, and a gait's state is its start. Else the nearest point counts.
-    timed = lap.waves is not None or (system.impact is not None and lap is not guess)
+    timed = lap.waves is not None or (system.impact is not None and not isinstance(guess, Lap))
     phases = lap.phases if timed else _nearest(chain, lap.states, sizes)
     offsets = np.abs(_offsets(chain, lap.states, phases))
 
@@ -239,7 +219,7 @@ def _measured(
     if lap.waves is not None:
         size = np.maximum(chain.input_sizes, authority(system, points, sizes))
         distances.append((np.linalg.norm(chain.amplitudes - lap.amplitudes, axis=0) / size).max())
-    elif lap is guess:  # It may lie on the orbit, yet run backward or too fast. So look ahead.
+    elif lap is guess:  # A log may lie on the orbit, yet run backward or too fast. So look ahead.
         times = lap.phases * lap.period / chain.period
         later = times.searchsorted(times + min(times[-1] / 2, 0.25))
         now = np.flatnonzero(later < len(times))
@@ -255,14 +235,13 @@ def _measured(
 
 def _offsets(chain: Chain, points: Array, phases: Array) -> Array:
     """From the orbit at the `phases` to the `points`."""
-    return wrapped(
-        points - chain.curve(phases if chain.system.impact else phases % 1), chain.angles
-    )
+    phases = phases if chain.model.impact else phases % 1
+    return wrapped(points - chain.curve(phases), chain.model.angles)
 
 
 def _nearest(chain: Chain, points: Array, sizes: Array) -> Array:
     """For each point, the phase of the orbit's nearest one: on a grid, then along the tangent."""
-    curve, angles = chain.curve, chain.angles
+    curve, angles = chain.curve, chain.model.angles
     grid, units = curve.grid(32), np.append(sizes, sizes[angles])
     tree = spatial.KDTree(on_circles(curve(grid), angles) / units)
     index = tree.query(on_circles(points, angles) / units)[1]

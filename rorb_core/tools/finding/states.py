@@ -1,6 +1,7 @@
 """From one state to laps: where its motion comes back, where it settles, or what becomes of it."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -8,21 +9,17 @@ from scipy.optimize import brentq
 from ..._base import Array, DesignError
 from ..._numerics import or_nan, repeats, steps, wrapped
 from ..._samples import Samples
-from ...paper.transverse.system import Impact, System
-from .collocation import Lap
+from ...paper.transverse.system import Impact
+from .collocation import Lap, Model
 from .logs import ROUGH, fits, unwrapped
 
-ACCURACY = 1e-8  # Of the integration. An orbit may magnify it a million times, and still be found.
 FOREVER = 1e30  # A motion that gets here, in time or in space, has stopped or escaped.
-# How many steps of the integration are taken. A mild system needs about 16 for a round.
+# How many steps of the integration are taken. A mild model needs about 16 for a round.
 FIRST_LOOK = 160  # Backward in time half as many, since most systems then blow up soon.
 ONE_ROUND = 2000  # For one round or one step of a gait, even if it is very stiff.
-HORIZONS = (250, 500, 1000, 2000, 4000)  # After each, the motion is asked if it has settled.
 
 MEETS = 0.3  # A state has come back if it misses by less than this share of its range.
 LIKELY = 0.1  # A lap that misses by less is likely. Three right digits leave a tenth of this.
-TRIES = 3  # The most laps from one look at the motion.
-MOST_IMPACTS = 64  # A walker is followed for so many steps.
 SMALL = 1e-3  # A step below this share of the longest is none, and so is such a height of a guard.
 
 
@@ -33,18 +30,15 @@ class Motion:
     """
 
     def __init__(
-        self,
-        system: System,
-        x: Array,
-        span: tuple[float, float] = (0.0, FOREVER),
-        sizes: Array | None = None,
+        self, model: Model, x: Array, span: Any = (0.0, FOREVER), sizes: Array | None = None
     ) -> None:
-        self.system, self.x, self.ended = system, x, False
+        self.model, self.x, self.ended = model, x, False
         self._times, self._states = [span[0]], [x]
         if sizes is None:
             sizes = np.where(x != 0, np.abs(x), np.abs(x[x != 0]).min() if x.any() else 1.0)
             sizes = 1e-4 * np.maximum(sizes, 1e-13 * sizes.max())
-        self._steps = steps(system.flow, x, span, ACCURACY, sizes)
+        # An orbit may magnify this error a million times, and still be found.
+        self._steps = steps(model.flow, x, span, 1e-8, sizes)
 
     @np.errstate(all="ignore")
     def samples(self, count: int = 0, until: float = np.inf) -> Samples:
@@ -82,16 +76,16 @@ class Motion:
         return None
 
 
-def first_laps(motion: Motion, angles: Array, period: float | None, likely: bool) -> Iterator[Lap]:
+def first_laps(motion: Motion, period: float | None, likely: bool = True) -> Iterator[Lap]:
     """The `likely` laps from the motion's start, those that fit the `period` first; or the rest.
 
     A lap runs forward in time for a share of its period, and backward for the rest, and its two
     ends must meet. All forward suits an orbit that attracts strongly, and all backward one that
     repels. Half each way turns a halo orbit's growth of 2,000 into one of 45.
     """
-    until = ROUGH * period if period else np.inf
+    angles, until = motion.model.angles, ROUGH * period if period else np.inf
     ahead = motion.samples(ONE_ROUND if period else FIRST_LOOK, until)
-    backward = Motion(motion.system, motion.x, (0.0, -FOREVER))
+    backward = Motion(motion.model, motion.x, (0.0, -FOREVER))
     behind = backward.samples(FIRST_LOOK // 2, min(until, 1e3 * ahead.span))
     behind, meetings = Samples(-behind.times, behind.values), []
     for share in 1.0, 0.75, 0.5, 0.0:
@@ -107,7 +101,7 @@ def first_laps(motion: Motion, angles: Array, period: float | None, likely: bool
         if period or (gap < LIKELY) == likely:
             yield Lap(times / length, states, length, anchored=True)
     if period:
-        yield from first_laps(motion, angles, None, likely)
+        yield from first_laps(motion, None, likely)
 
 
 def _meetings(periods: Array, front: Array, back: Array, angles: Array) -> list[tuple[float, ...]]:
@@ -132,7 +126,7 @@ def _meetings(periods: Array, front: Array, back: Array, angles: Array) -> list[
 
 
 def _best(meetings: list[tuple[float, ...]], period: float | None) -> list[tuple[float, ...]]:
-    """The meetings with a small gap and a short period, or one like `period`; no two alike."""
+    """Three unlike meetings ``(gap, length, ...)``: small gaps, and short or like the `period`."""
 
     def cost(meeting: tuple[float, ...]) -> float:
         gap, length = meeting[:2]  # Between samples, a gap below a thousandth is not resolved.
@@ -142,22 +136,22 @@ def _best(meetings: list[tuple[float, ...]], period: float | None) -> list[tuple
     for meeting in sorted(meetings, key=cost):
         if fits(meeting[1], period) and all(abs(meeting[1] / other[1] - 1) > 0.1 for other in best):
             best.append(meeting)
-    return best[:TRIES]
+    return best[:3]
 
 
-def later_laps(motion: Motion, angles: Array, patiently: bool = True) -> Iterator[Lap]:
+def later_laps(motion: Motion, patiently: bool) -> Iterator[Lap]:
     """The motion's last lap, each time that it has run twice as long and come back again.
 
     When there are no more, it raises a `DesignError` if the motion dies away or escapes.
     """
-    for horizon in HORIZONS if patiently else HORIZONS[:3]:
-        samples = motion.samples(horizon)
+    angles = motion.model.angles
+    for count in (250, 500, 1000, 2000, 4000) if patiently else (250, 500, 1000):
+        samples = motion.samples(count)
         last = samples.values[-1]
         if motion.ended or _at_rest(samples):
             break
         past = samples[: len(samples) // 2 : -1]
-        now = np.broadcast_to(last, past.values.shape)
-        meetings = _meetings(samples.span - past.times, past.values, now, angles)[:16]
+        meetings = _meetings(samples.span - past.times, past.values, last, angles)[:16]
         for _, length in _best(meetings, None)[:1]:
             # Against the whole motion, so that a state that only dies away does not count.
             gap = wrapped(samples.at(np.array(samples.span - length)) - last, angles)
@@ -181,7 +175,7 @@ def later_laps(motion: Motion, angles: Array, patiently: bool = True) -> Iterato
     if motion.ended or growing.size:
         blows_up = ", where it blows up or f fails" if motion.ended and samples.span < 1e9 else ""
         remedy = "Check the signs in f, or guess closer to the cycle, with its period."
-        if not motion.ended and (turning := repeating(motion.system, last) & {*growing.tolist()}):
+        if not motion.ended and (turning := repeating(motion.model, last) & {*growing.tolist()}):
             remedy = f"If it is a rotation, pass angles={sorted([*angles.tolist(), *turning])}."
         raise DesignError(
             f"The motion from the guess escapes: at t = {samples.span:.4g} it is at "
@@ -189,14 +183,12 @@ def later_laps(motion: Motion, angles: Array, patiently: bool = True) -> Iterato
         )
 
 
-def first_steps(
-    motion: Motion, impact: Impact, angles: Array, period: float | None
-) -> Iterator[Lap]:
+def first_steps(motion: Motion, impact: Impact, period: float | None) -> Iterator[Lap]:
     """The motion until the guard falls, until the period, or until a reset leads back to its start.
 
     A walker that starts a little off may land far too early, or not at all.
     """
-    samples = motion.samples(FIRST_LOOK // 4)
+    samples, angles = motion.samples(FIRST_LOOK // 4), motion.model.angles
     gaps = np.array([or_nan(impact.reset, len(y), y) for y in samples.values]) - motion.x
     ranges = np.maximum.accumulate(samples.values) - np.minimum.accumulate(samples.values)
     misses = np.linalg.norm(wrapped(gaps, angles) / (ranges + 1e-150), axis=1)
@@ -206,22 +198,20 @@ def first_steps(
     return (_lap(samples[: k + 2], angles) for k in ends if k + 1 < len(samples))
 
 
-def later_steps(
-    motion: Motion, impact: Impact, angles: Array, period: float | None
-) -> Iterator[Lap]:
-    """The walker's last step, each time that it has walked twice as far.
+def later_steps(motion: Motion, impact: Impact, period: float | None) -> Iterator[Lap]:
+    """The walker's last step, each time that it has walked twice as far, up to 64 steps.
 
     When there are no more, it raises the `DesignError` that says what became of the walker.
     """
     state, guess, durations = motion.x, _show(motion.x), [0.0]
-    for taken in range(MOST_IMPACTS + 1):
-        motion = Motion(motion.system, state)
+    for taken in range(65):
+        motion = Motion(motion.model, state)
         # A rough state may start a hair above the guard: a fall at once is not the step's end.
         step = motion.to_impact(impact, period / 10 if period and not taken else 0.0)
         if step is None or step.span < SMALL * max(durations):
             break
         if taken.bit_count() <= 1:  # It is 0, or a power of 2.
-            yield _lap(step, angles)
+            yield _lap(step, motion.model.angles)
         durations.append(step.span)
         state = or_nan(impact.reset, len(state), step.values[-1])
         if not np.isfinite(state).all():
@@ -255,9 +245,9 @@ def later_steps(
     )
 
 
-def repeating(system: System, x: Array) -> set[int]:
+def repeating(model: Model, x: Array) -> set[int]:
     """The states that could be angles, since `f` stays the same at `x` when one gains 2π."""
-    return {k for k in range(len(x)) if repeats(system.f, x[None], 2 * np.pi * np.eye(len(x))[k])}
+    return {k for k in range(len(x)) if repeats(model.f, x[None], 2 * np.pi * np.eye(len(x))[k])}
 
 
 def _lap(samples: Samples, angles: Array, period: float | None = None) -> Lap:
