@@ -76,14 +76,8 @@ def vector(value: Any, size: int, name: str) -> Array:
 
 def as_state(x: Any, n: int) -> Array:
     """`x` as a state. The usual case costs about a microsecond, as a control loop needs."""
-    if (
-        type(x) is np.ndarray
-        and x.shape == (n,)
-        and x.dtype == float
-        and math.isfinite(sum(x.tolist()))
-    ):
-        return x
-    return vector(x, n, "The state x")
+    is_floats = type(x) is np.ndarray and x.shape == (n,) and x.dtype == float
+    return x if is_floats and math.isfinite(sum(x.tolist())) else vector(x, n, "The state x")
 
 
 def choice(value: Any, options: Collection[str], name: str) -> str:
@@ -125,7 +119,13 @@ class Function:
 
     def at_each(self, times: Array) -> Array:
         """The finite values at `times`, along axis 0: from one call, if it `accepts_arrays`."""
-        rows = self(times) if self.accepts_arrays else [self(t) for t in times.tolist()]
+        if self.accepts_arrays:
+            rows: Any = self(times)
+        else:
+            try:
+                rows = [np.array(self.raw(t)) for t in times.tolist()]
+            except (TypeError, IndexError, ValueError):  # The slower call says what is wrong.
+                rows = [self(t) for t in times.tolist()]
         values = real_array(rows, f"{self._name}(t)")
         if values.shape[:1] != times.shape:
             raise InputError(

@@ -33,10 +33,6 @@ class Samples:
     def span(self) -> float:
         return float(self.times[-1] - self.times[0])
 
-    def distinct(self) -> "Samples":
-        """The first row of each time."""
-        return self[np.diff(self.times, prepend=-np.inf) > 0]
-
     def at(self, times: Array) -> Array:
         """The rows at `times`, interpolated along straight lines."""
         return np.stack([np.interp(times, self.times, part) for part in self.values.T], axis=-1)
@@ -96,9 +92,7 @@ def _split(table: Any, name: str) -> tuple[Any, Any]:
     # A clock may repeat its times or jitter, but a state goes back about as far as it goes on.
     advances = np.diff(times[np.isfinite(times)])
     if not advances.sum() > np.abs(advances).sum() / 4:
-        raise InputError(
-            f"{name} is a table whose first column is no clock. Give a pair of samples (t, table)."
-        )
+        raise InputError(f"{name}'s first column is no clock: give a pair of samples (t, table).")
     return times, columns[:, 1:]
 
 
@@ -124,38 +118,35 @@ def _numbers(values: Any, name: str) -> Array:
         return np.array(np.ma.filled(np.ma.asarray(values, float), np.nan), order="F")
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(
-            f"{name} must consist of real numbers in equal rows. Leave out any other column: "
-            f"{error}"
+            f"{name} must consist of real numbers in equal rows. Leave out other columns: {error}"
         ) from None
 
 
-def interpolant(
-    value: Any, name: str, n: int, period: float, repeats: bool
-) -> tuple[Any, Array, float]:
-    """A periodic matrix that is samples ``(t, stack)`` or a SciPy interpolant, as a function.
+def interpolant(value: Any, name: str, n: int, T: float, repeats: bool) -> tuple[Any, Array, float]:
+    """A matrix of period `T` that is samples ``(t, stack)`` or a SciPy interpolant, as a function.
 
     With it come its knots from the start to the end of one period, and about how far it is from
     the matrix that was sampled, relative to its size. Any other `value` stays, and has no knots.
     """
     if _holds_matrices(value, name, n):
-        value, knots, noise = _spline(read_samples(value, name), period, repeats)
+        value, knots, noise = _spline(read_samples(value, name), T, repeats)
     elif isinstance(value, interp1d | PPoly | BPoly | BSpline):
         knots = value.t[value.k : -value.k or None] if isinstance(value, BSpline) else value.x
         knots, noise = np.unique(knots), 0.0
-        if getattr(value, "extrapolate", None) == "periodic" and np.ptp(knots) != period:
+        if getattr(value, "extrapolate", None) == "periodic" and np.ptp(knots) != T:
             return value, np.empty(0), 0.0  # It repeats by itself, like any function.
     else:
         return value, np.empty(0), 0.0
     first, last = knots[[0, -1]]
     start = first if repeats else 0.0
-    if first > start + SLACK * period or last < start + (1 - SLACK) * period:
-        need = f"a whole period of {period:.9g}" if repeats else f"0 to {period:.9g}"
+    if first > start + SLACK * T or last < start + (1 - SLACK) * T:
+        need = f"a whole period of {T:.9g}" if repeats else f"0 to {T:.9g}"
         raise InputError(
             f"{name} is known only from t = {first:.9g} to {last:.9g}: give samples that span "
             f"{need}, both ends included."
         )
     function = TimeFunction(lambda t: np.moveaxis(value(t), value.axis, 0), (first, last), False)
-    return function, np.unique(knots.clip(start, start + period)), noise
+    return function, np.unique(knots.clip(start, start + T)), noise
 
 
 def _holds_matrices(value: Any, name: str, n: int) -> bool:

@@ -1,7 +1,7 @@
 """Functions of time, and the one that is stored as polynomial pieces, with its adaptive fitter."""
 
 from bisect import bisect_right
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ._arguments import real_array
 from ._base import ROUND_OFF, Array, InputError, Sampler, read_only, warn
 
 ORDER = 12  # The number of coefficients in each piece of `Table.fit`.
-MOST_CUTS = 1000  # Each costs 24 samples: a few seconds in all, for a numerical derivative.
+CUTS = 1000  # The most in a table. At 24 samples each, they take a numerical derivative seconds.
 NOISE = 1e-6  # The most that differences of a computed function were seen to scatter by.
 SMOOTH = 30.0  # A cut that shrinks a piece's tail by less than this has met noise or a kink.
 NARROW = 0.005  # Of the span. Pieces this narrow follow a ripple of several hundred cycles.
@@ -30,18 +30,14 @@ class TimeFunction:
 
     accepts_arrays = True
 
-    def __init__(
-        self, within: Sampler, span: Any, repeats: bool = True, jump: float | None = None
-    ) -> None:
+    def __init__(self, within: Sampler, span: Any, repeats: bool = True, jump: Any = None) -> None:
         self._within, self._span, self.repeats, self.jump = within, span, repeats, jump
 
     def __call__(self, t: Any) -> Array:
         t, (start, stop) = real_array(t, "t"), self._span
         given = t.ravel() if t.size else np.array([start])
-        if self.repeats or self.jump is not None:
-            times = start + (given - start) % (stop - start)
-        else:
-            times = given.clip(start, stop)
+        goes_round = self.repeats or self.jump is not None
+        times = start + (given - start) % (stop - start) if goes_round else given.clip(start, stop)
         if self.jump is not None:
             times[given == self.jump] = np.nextafter(self.jump, start)
         values = self._within(times)
@@ -54,31 +50,20 @@ class TimeFunction:
 class Table(TimeFunction):
     """One polynomial between each two `breaks`: like SciPy's ``PPoly``, but quicker for one time.
 
-    Attributes
-    ----------
-    breaks : ndarray, shape (pieces + 1,)
-    coefficients : ndarray, shape (pieces, order, ...)
-        On piece `p` the value is the sum of ``coefficients[p, k] * z**k``, where `z` runs from -1
-        at ``breaks[p]`` to 1 at ``breaks[p + 1]``. A break belongs to the piece that it starts.
-    error : float
-        About how far it misses the function that it was fitted to, relative to its size.
+    On piece `p` the value is the sum of ``coefficients[p, k] * z**k``, where `z` runs from -1 at
+    ``breaks[p]`` to 1 at ``breaks[p + 1]``. A break belongs to the piece that it starts. `error` is
+    about how far the table misses the function that it was fitted to, relative to its size.
     """
 
     def __init__(
-        self,
-        breaks: Array,
-        coefficients: Array,
-        repeats: bool = True,
-        error: float = 0.0,
-        jump: float | None = None,
+        self, breaks: Any, pieces: Any, repeats: bool = True, error: float = 0.0, jump: Any = None
     ) -> None:
         self.breaks = read_only(np.asarray(breaks, dtype=float))
-        self.coefficients = read_only(np.ascontiguousarray(coefficients, dtype=float))
+        self.coefficients = read_only(np.ascontiguousarray(pieces, dtype=float))
         self.error, self.shape = error, self.coefficients.shape[2:]
         self._flat = self.coefficients.reshape(*self.coefficients.shape[:2], -1)
         self._powers, self._edges = np.arange(float(self._flat.shape[1])), self.breaks.tolist()
-        within = partial(_evaluate, self.breaks, self._flat, self.shape)
-        super().__init__(within, (self._edges[0], self._edges[-1]), repeats, jump)
+        self._span, self.repeats, self.jump = (self._edges[0], self._edges[-1]), repeats, jump
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Table, (self.breaks, self.coefficients, self.repeats, self.error, self.jump)
@@ -90,6 +75,11 @@ class Table(TimeFunction):
             z = 2 * (t - edges[piece]) / (edges[piece + 1] - edges[piece]) - 1
             return (z**self._powers).dot(self._flat[piece]).reshape(self.shape)
         return super().__call__(t)
+
+    def _within(self, times: Array) -> Array:
+        pieces, z = locate(self.breaks, times)
+        powers = np.vander(z, len(self._powers), increasing=True)[:, None]
+        return (powers @ self._flat[pieces]).reshape(len(times), *self.shape)
 
     def with_jump(self) -> "Table":
         """The same pieces as one step of a gait, which ends just before an impact."""
@@ -106,9 +96,7 @@ class Table(TimeFunction):
         return np.linspace(self.breaks[:-1], self.breaks[1:], per_piece, endpoint=False).T.ravel()
 
     @staticmethod
-    def from_chebyshev(
-        breaks: Array, series: Array, repeats: bool = True, error: float = 0.0
-    ) -> "Table":
+    def from_chebyshev(breaks: Array, series: Array, repeats: bool, error: float = 0.0) -> "Table":
         """The table whose pieces have these Chebyshev coefficients, less those of round-off."""
         sizes = abs(flat := series.reshape(*series.shape[:2], -1))
         is_round_off = sizes < ROUND_OFF / 10 * sizes.max(axis=1, keepdims=True)
@@ -140,7 +128,7 @@ class Table(TimeFunction):
             peaks = abs(values[:, 1:-1]).max(axis=(0, 1), initial=0)  # A pole may lie on a break.
             return (peaks.max() or 1.0) if floor is None else np.maximum(peaks, floor)
 
-        breaks, series, tails = interpolate(function, breaks, order, sizes, tolerance)
+        breaks, series, tails = interpolate(function, breaks, order, sizes, tolerance, NOISE, CUTS)
         error = float(tails.max())
         if checked and not np.isfinite(series).all():
             raise InputError(f"{name} is NaN or infinite in places. {remedy}")
@@ -164,30 +152,24 @@ def merged(*breaks: Array) -> Array:
 
 
 def interpolate(
-    function: Sampler,
-    breaks: Array,
-    order: int,
-    sizes: Sampler,
-    tolerance: float,
-    noise: float = NOISE,
-    most_cuts: int = MOST_CUTS,
+    sample: Sampler, breaks: Array, order: int, sizes: Sampler, aim: float, noise: float, spare: int
 ) -> tuple[Array, Array, Array]:
-    """The one fitter: interpolate `function` between `breaks`, and cut each rough piece in two.
+    """The one fitter: interpolate `sample` between `breaks`, and cut each rough piece in two.
 
     A piece is rough if its tail, the larger of its last two Chebyshev coefficients, exceeds the
-    `tolerance`. Tails are relative to the ``sizes(values)`` of the first samples. A cut gains a
-    factor of thousands where the function is smooth. If it gains little in both halves, they are
-    noisy, and if in one, that half holds a kink. Cutting stops at noise of the size `noise` (or
-    `NOISE`, on narrow pieces that gain nothing), and at a kink that adds nothing to an integral.
-    Returns the new breaks, and each piece's Chebyshev series and tail.
+    `aim`. Tails are relative to the ``sizes(values)`` of the first samples. A cut gains a factor of
+    thousands where the function is smooth. If it gains little in both halves, they are noisy, and
+    if in one, that half holds a kink. Cutting stops at noise of the size `noise` (or `NOISE`, on
+    narrow pieces that gain nothing), at a kink that adds nothing to an integral, and when the
+    `spare` cuts are spent. Returns the new breaks, and each piece's Chebyshev series and tail.
     """
     starts, stops, inset = breaks[:-1], breaks[1:], INSET * abs(breaks).max()
     before, scale, kept = np.full(len(starts), np.inf), None, []
     # If pieces may be cut, their ends are among the nodes, so that no jump hides beside them.
-    nodes = chebyshev.chebpts2(order) if tolerance < np.inf else chebyshev.chebpts1(order)
+    nodes = chebyshev.chebpts2(order) if aim < np.inf else chebyshev.chebpts1(order)
     while True:
         times = node_times(starts, stops, nodes, inset)
-        values = function(times.ravel())
+        values = sample(times.ravel())
         values = values.reshape(*times.shape, *values.shape[1:])
         scale = sizes(values) if scale is None else scale
         series = (to_series(*nodes) @ values.reshape(*times.shape, -1)).reshape(values.shape)
@@ -197,16 +179,16 @@ def interpolate(
         better = np.minimum(tails, np.roll(tails, len(tails) // 2))  # of the two halves
         is_noisy = (tails <= noise) & (better > before / SMOOTH)
         is_noisy |= (tails <= NOISE) & (better > before / 3) & (shares < NARROW)
-        negligible = tails * shares <= max(tolerance / 1e3, noise / 1e6)
+        negligible = tails * shares <= max(aim / 1e3, noise / 1e6)
         tails[negligible & (tails > before / SMOOTH)] = 0  # a kink
-        cut = (tails > tolerance) & ~is_noisy
-        most_cuts -= cut.sum()
-        cut &= most_cuts >= 0
+        cut = (tails > aim) & ~is_noisy
+        spare -= cut.sum()
+        cut &= spare >= 0
 
         kept.append([part[~cut] for part in (starts, series, tails)])
         if not cut.any():
             break
-        cuts = _cuts(function, scale, inset, times[cut], values[cut])
+        cuts = _cuts(sample, scale, inset, times[cut], values[cut])
         starts, stops = np.append(starts[cut], cuts), np.append(cuts, stops[cut])
         before = np.tile(tails[cut], 2)
     starts, series, tails = map(np.concatenate, zip(*kept, strict=True))
@@ -214,7 +196,7 @@ def interpolate(
     return np.append(starts[rows], breaks[-1]), series[rows], tails[rows]
 
 
-def _cuts(function: Sampler, scale: Array, inset: float, times: Array, values: Array) -> Array:
+def _cuts(sample: Sampler, scale: Array, inset: float, times: Array, values: Array) -> Array:
     """Where to cut each piece: at a jump, if it has one, or else in the middle.
 
     A jump is a step between samples that outweighs all the others, however far one zooms in on it.
@@ -230,7 +212,7 @@ def _cuts(function: Sampler, scale: Array, inset: float, times: Array, values: A
             return cuts
         times = np.linspace(left, right, 5, axis=1)
         # The ends are sampled again, since a numerical derivative may differ from call to call.
-        values = function(times.ravel()).reshape(*times.shape, *values.shape[2:])
+        values = sample(times.ravel()).reshape(*times.shape, *values.shape[2:])
 
 
 def node_times(starts: Array, stops: Array, nodes: Array, inset: float) -> Array:
@@ -249,12 +231,6 @@ def locate(breaks: Array, times: Array) -> tuple[Array, Array]:
     """The interval between `breaks` that holds each time, and the place in it, from -1 to 1."""
     index = breaks[1:-1].searchsorted(times, side="right")
     return index, 2 * (times - breaks[index]) / (breaks[index + 1] - breaks[index]) - 1
-
-
-def _evaluate(breaks: Array, flat: Array, shape: tuple[int, ...], times: Array) -> Array:
-    pieces, z = locate(breaks, times)
-    powers = np.vander(z, flat.shape[1], increasing=True)[:, None]
-    return (powers @ flat[pieces]).reshape(len(times), *shape)
 
 
 @cache

@@ -14,6 +14,7 @@ stable subspace `R` is the slope. All sizes are in balanced units, where a well-
 """
 
 import contextlib
+from functools import cache
 
 import numpy as np
 
@@ -23,28 +24,16 @@ from .transition import Flow, Solution
 
 ROUNDING = 2e-16  # The relative error of one operation.
 
+_identity = cache(np.eye)  # For a few states, building it takes as long as a product does.
+
 
 class Cost:
     """A periodic solution: the matrix of the cost to go. Called with times, it gives `R`.
 
-    Parameters
-    ----------
-    flow, bases
-        The Hamiltonian system, and columns ``[X; Y]`` with ``R = Y X⁻¹`` at the start of each map.
-    residual, magnified
-        The most by which one map misses, relative to `R`, and by how much `R` magnifies that.
-    size
-        About the largest entry of `R`.
-    decay
-        In how many periods the closed loop dies out, and the size of `G` over them.
-
-    Attributes
-    ----------
-    error
-        About the relative error in `R`. Its factors come from problems with exact answers.
-    is_doubtful
-        Whether it may be made of round-off. An unsolvable problem, once rounded, has a solution of
-        about ``1 / √ROUNDING`` in size or in time.
+    `bases` are columns ``[X; Y]`` with ``R = Y X⁻¹``, at the start of each map of the Hamiltonian
+    `flow`, and `size` is about the largest entry of `R`. `residual` is the most by which one map
+    misses, relative to `R`, and `magnified` by how much `R` magnifies that. `decay` tells in how
+    many periods the closed loop dies out, and the size of `G` over them.
     """
 
     def __init__(
@@ -53,9 +42,11 @@ class Cost:
         self.flow, self.bases, self.residual, self.size = flow, bases, float(residual), size
         self._solution = Solution(flow, bases, backward=True)  # That way the equation is stable.
         periods, gramian = decay
-        # What each period adds to the error stays until the closed loop has forgotten it.
+        # What each period adds to the relative error in R stays until the closed loop has forgotten
+        # it. The factors come from problems with exact answers.
         added = residual / 100 + ROUNDING * len(bases) ** 0.5
         self.error = max(magnified * max(10 * residual, added * periods), flow.noise)
+        # Rounding gives an unsolvable problem a solution of about 1 / √ROUNDING, in size or time.
         self.is_doubtful = max(periods * flow.action, gramian, size / 100) > 1e6 or residual > 1e-10
 
     def __call__(self, times: Array) -> Array:
@@ -147,13 +138,13 @@ def solve_from_identity(flow: Flow, Q_jump: Array) -> Cost | None:
 def _applied(maps: Array, Z: Array) -> Array:
     """The value at the start of each map's stretch, from `Z` at its end."""
     E, G, H = maps
-    return H + E.mT @ Z @ np.linalg.solve(np.eye(Z.shape[1]) + G @ Z, E)
+    return H + E.mT @ Z @ np.linalg.solve(_identity(Z.shape[1]) + G @ Z, E)
 
 
 def _joined(first: Array, second: Array) -> Array:
     """The maps over each `first` stretch and the `second` one that follows it."""
     (E1, G1, H1), (E2, G2, H2), n = first, second, first.shape[-1]
-    both = np.linalg.solve(np.eye(n) + G1 @ H2, np.concatenate([E1, G1], axis=2))
+    both = np.linalg.solve(_identity(n) + G1 @ H2, np.concatenate([E1, G1], axis=2))
     E, G = both[:, :, :n], both[:, :, n:]
     return np.array([E2 @ E, G2 + E2 @ G @ E2.mT, H1 + E1.mT @ H2 @ E])
 
@@ -183,9 +174,9 @@ def _maps(flow: Flow, Q_jump: Array, frames: Array) -> Array:
     """
     count, n = len(flow.factors), len(Q_jump)
     maps = np.empty((3, count + (flow.jump is not None), n, n))
-    for steps in np.array_split(
-        np.arange(count), count * n**2 // 50_000 + 1
-    ):  # Batches save memory.
+    batch = 50_000 // n**2  # So many steps at a time, to save memory.
+    for first in range(0, count, batch):
+        steps = np.arange(first, min(first + batch, count))
         before, after = frames[steps % len(frames)], frames[(steps + 1) % len(frames)]
         upper, lower = after.mT @ flow.factors[steps], _complement(after).mT @ flow.factors[steps]
         across = _complement(before)

@@ -257,7 +257,7 @@ def floquet_bvp(
     >>> np.allclose(found.F, floquet(A, period=1).F, rtol=0, atol=1e-8)
     True
     """
-    problem, tolerance = Problem(A, period, tolerance=1.0), positive(tolerance, "tolerance")
+    problem, tolerance = Problem(A, period, None, 1.0), positive(tolerance, "tolerance")
     period, n = problem.period, problem.n
     if n > MAX_STATES:
         raise InputError(f"A has {n} states, and this route takes {MAX_STATES}: use floquet.")

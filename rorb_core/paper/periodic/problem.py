@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts2
-from numpy.typing import ArrayLike
 
 from ..._arguments import LARGEST, Function, conform, constant_matrix, positive, real_array, weight
 from ..._base import Array, InputError, MatrixLike, Sampler, warn
@@ -35,16 +34,12 @@ class Tolerance(float):
     """
 
     remedy: str
+    unseen: float  # A smooth error, as of a numerical derivative, that a loose tolerance hints at.
 
     def __new__(cls, error: float = TOLERANCE, remedy: str = "") -> Self:
         self = super().__new__(cls, positive(error, "tolerance"))
-        self.remedy = remedy
+        self.remedy, self.unseen = remedy, min(self / 100, 1e-6)
         return self
-
-    @property
-    def unseen(self) -> float:
-        """A smooth error, as of a numerical derivative, that a loosened tolerance hints at."""
-        return min(self / 100, 1e-6)
 
     def check(self, error: float, what: str) -> None:
         """Warn if the relative `error` of `what` is larger than was asked."""
@@ -65,12 +60,7 @@ class Problem:
     """
 
     def __init__(
-        self,
-        A: MatrixLike,
-        period: float,
-        breakpoints: ArrayLike | None = None,
-        tolerance: float = TOLERANCE,
-        jump: ArrayLike | None = None,
+        self, A: MatrixLike, period: float, breakpoints: Any, tolerance: float, jump: Any = None
     ) -> None:
         self.period = positive(period, "period")
         self.tolerance = tolerance if isinstance(tolerance, Tolerance) else Tolerance(tolerance)
@@ -88,15 +78,22 @@ class Problem:
         matrix = PeriodicMatrix(value, name, self.period, self.n, m, sign, self.repeats)
         self.n, self.noise = self.n or matrix.shape[0], max(self.noise, matrix.noise)
         # More knots than that are so close that their kinks pass for a little noise.
-        if len(matrix.knots) <= _most_pieces((2 * self.n) ** 2):
+        if 0 < len(matrix.knots) <= _most_pieces((2 * self.n) ** 2):
             self.breakpoints = np.union1d(self.breakpoints, matrix.knots[:-1])
         return matrix
+
+    def jump_cost(self, Q_jump: Any, sign: str) -> Array:
+        """Check the argument `Q_jump`, a weight of this `sign`."""
+        cost = constant_matrix(0 if Q_jump is None else Q_jump, "Q_jump", self.n)
+        if self.jump is None and cost.any():
+            raise InputError("Q_jump weighs the state before a jump; there is none: give `jump`.")
+        return weight(cost, "Q_jump", sign) if cost.any() else cost
 
     def fit(self, matrix: Sampler, name: str, typical: Sampler) -> tuple[Table, Array]:
         """The `matrix` on one period, and its mean absolute value.
 
-        Errors count in ``typical(mean)``. The table's `error` is the mean that noise or roughness
-        has left, or 0 if there is none.
+        Errors count in ``typical(mean)``, whose last call is for the mean that is returned. The
+        table's `error` is the mean that noise or roughness has left, or 0 if there is none.
         """
         period, tolerance = self.period, self.tolerance
 
@@ -188,7 +185,7 @@ class PeriodicMatrix:
 
 def column_sizes(mean: Array, scale: Array | float = 1.0) -> Array:
     """From the mean of ``|B|``, the typical size of each entry, for states of this `scale`."""
-    rows = np.broadcast_to(scale, len(mean))[:, None]
+    rows = (scale * np.ones(len(mean)))[:, None]
     sizes = (mean / rows).max(axis=0)
     return rows * np.where(sizes > 0, sizes, 1.0)
 
@@ -198,13 +195,11 @@ def _most_pieces(entries: int) -> int:
     return min(4096, 300_000 // entries)
 
 
-def _check_repeats(
-    first: Array, later: Array, sizes: Any, noise: float, name: str, period: float
-) -> None:
-    """Refuse a matrix whose values a period `later` differ by more than `noise` of their size."""
-    if (change := (abs(later - first) / np.maximum(sizes, abs(first))).max()) > noise:
+def _check_repeats(now: Array, later: Array, sizes: Any, noise: float, name: str, T: float) -> None:
+    """Refuse a matrix whose values a period `T` later differ by more than `noise` of their size."""
+    if (change := (abs(later - now) / np.maximum(sizes, abs(now))).max()) > noise:
         raise InputError(
-            f"{name} does not repeat after the period {period:.9g}: it changes by {change:.1e} "
+            f"{name} does not repeat after the period {T:.9g}: it changes by {change:.1e} "
             "of its size. Give the true period, or write it as a function of t % period."
         )
 
@@ -233,4 +228,4 @@ def _from_harmonics(sample: Sampler, period: float, typical: Sampler) -> tuple[T
     values = fourier((np.arange(count)[:, None] + (_NODES + 1) / 2) / count)
     series = to_series(*_NODES) @ values.reshape(count, ORDER, -1)
     breaks = np.arange(count + 1) / count * period
-    return Table.from_chebyshev(breaks, series.reshape(count, ORDER, *sizes.shape)), mean
+    return Table.from_chebyshev(breaks, series.reshape(count, ORDER, *sizes.shape), True), mean

@@ -7,17 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arguments import constant_matrix, weight
-from ..._base import (
-    ROUND_OFF,
-    Array,
-    DesignError,
-    InputError,
-    MatrixLike,
-    Result,
-    Sampler,
-    read_only,
-)
+from ..._base import ROUND_OFF, Array, DesignError, MatrixLike, Result, Sampler, read_only
 from ..._table import INSET, Table, TimeFunction
 from ..lti.spectrum import balancing, power_of_two
 from .doubling import Cost, solve_from_identity, solve_from_zero
@@ -123,7 +113,7 @@ def periodic_riccati(
     inputs = problem.matrix(B, "B")
     state_cost = problem.matrix(Q, "Q", sign="semidefinite")
     input_cost = problem.matrix(Gamma, "Gamma", inputs.shape[1], sign="definite")
-    Q_jump = _jump_cost(problem, Q_jump, "semidefinite")
+    Q_jump = problem.jump_cost(Q_jump, "semidefinite")
 
     def steering(times: Array) -> Array:  # B Γ⁻¹
         return inputs(times) @ np.linalg.inv(input_cost(times))
@@ -199,7 +189,7 @@ def periodic_lyapunov(
            [0.25, 0.25]])
     """
     problem = Problem(A, period, breakpoints, tolerance, jump)
-    cost, Q_jump = problem.matrix(Q, "Q", sign="any"), _jump_cost(problem, Q_jump, "any")
+    cost, Q_jump = problem.matrix(Q, "Q", sign="any"), problem.jump_cost(Q_jump, "any")
     flow = _hamiltonian(problem, lambda _: np.zeros(1), cost, Q_jump, "A or Q")
     R = solve_from_zero(flow, Q_jump)
     if R is None or R.is_doubtful:
@@ -219,14 +209,6 @@ def periodic_lyapunov(
         )
     problem.tolerance.check(max(R.error, R.sensitivity()), "R")
     return Lyapunov(flow.period, max(R.residual, flow.noise), flow.function(R))
-
-
-def _jump_cost(problem: Problem, Q_jump: ArrayLike | None, sign: str) -> Array:
-    """The checked argument `Q_jump`."""
-    cost = constant_matrix(0 if Q_jump is None else Q_jump, "Q_jump", problem.n)
-    if problem.jump is None and cost.any():
-        raise InputError("Q_jump weighs the state before a jump, and there is none: give `jump`.")
-    return weight(cost, "Q_jump", sign)
 
 
 def _hamiltonian(problem: Problem, G: Sampler, Q: Sampler, Q_jump: Array, name: str) -> Flow:

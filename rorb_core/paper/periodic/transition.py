@@ -4,8 +4,8 @@ Multiplied out, the product would lose every mode that decays much faster than t
 factor alone is well conditioned, and is summed to round-off from its Taylor series.
 """
 
-from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.special
@@ -31,35 +31,19 @@ class Flow:
     """The steps of one period of ``y' = A(t) y``, in the balanced coordinates ``y / scale``.
 
     `A` is the problem's own, a closed loop, or the Hamiltonian matrix with twice as many states.
-
-    Attributes
-    ----------
-    times, factors
-        The ends of the steps, from 0 to the period, and the transition matrix of each step.
-    jump
-        The problem's jump, or None.
-    scale
-        Powers of two that even out the states' units: ``balance(mean of |A| and of the jump)``.
-    couplings
-        Whether one state ever acts on another, directly or not.
-    action
-        The integral of the balanced ``‖A‖`` over the period. A jump counts as 1.
-    noise, error
-        The relative error of `A` beyond round-off, and the sum of what it leaves in the factors.
+    `times` are the ends of the steps, from 0 to the period, and `factors` the transition matrix of
+    each. `couplings` tells whether one state ever acts on another, directly or not. `action` is the
+    integral of the balanced ``‖A‖`` over the period, and 1 more for a `jump`. `noise` is the
+    relative error of `A` beyond round-off, and `error` the sum of what that leaves in the factors.
     """
 
-    def __init__(
-        self, problem: Problem, A: Sampler, name: str, balance: Callable = balancing
-    ) -> None:
+    def __init__(self, problem: Problem, A: Sampler, name: str, balance: Any = balancing) -> None:
         self.period, self.tolerance, n = problem.period, problem.tolerance, problem.n
         jump = np.zeros((n, n)) if problem.jump is None else problem.jump
 
         # 1. A as polynomial pieces, in balanced units. They are of Aᵀ, which is quicker to stack.
-        units_for = partial(_units, balance, abs(jump), self.period)
-        table, mean = problem.fit(A, name, lambda mean: units_for(mean)[1])
-        (self.scale, typical), self.noise = units_for(mean), max(table.error, problem.noise)
-        units = self.scale / self.scale[:, None]
-        self._typical = typical * units
+        table = problem.fit(A, name, partial(self._choose_units, balance, abs(jump)))[0]
+        units, self.noise = self.scale / self.scale[:, None], max(table.error, problem.noise)
         self._polynomials = (table.coefficients * units).mT.reshape(-1, ORDER, units.size)
         self.jump = None if problem.jump is None else Jump.of(jump * units[:n, :n])
         links = abs(table.coefficients).max(axis=(0, 1))
@@ -90,6 +74,21 @@ class Flow:
     def invert(self, transitions: Array) -> Array:
         """The inverse of (a stack of) transition matrices, with their zeros kept exactly."""
         return np.linalg.inv(transitions) * self.couplings
+
+    def _choose_units(self, balance: Sampler, jump: Array, mean: Array) -> Array:
+        """Set the `scale` from the mean of ``|A|``, and return the typical size of each entry.
+
+        That is the largest balanced entry of its n × n block. A Hamiltonian matrix has four blocks,
+        because there a small weight matters like a large one.
+        """
+        n, mean = len(jump), mean + np.eye(len(mean)) / self.period
+        with_jump = mean.copy()
+        with_jump[:n, :n] += jump / self.period
+        self.scale: Array = balance(with_jump)  # Powers of two that even out the states' units.
+        units = self.scale / self.scale[:, None]
+        peaks = (mean * units).reshape(len(mean) // n, n, -1, n).max(axis=(1, 3))
+        self._typical = np.where(peaks == 0, peaks.max(), peaks).repeat(n, 0).repeat(n, 1)
+        return self._typical / units
 
     def _divide(self, breaks: Array, name: str, limit: int) -> None:
         """Divide each polynomial piece into equal steps, at most `limit` in all."""
@@ -151,22 +150,6 @@ def _to_ends(series: Array) -> Array:
     *stack, terms, n, _ = series.shape
     sums = _AT_ENDS[:, :terms] @ series.reshape(*stack, terms, -1)
     return sums.swapaxes(0, -2).reshape(2, *stack, n, n)
-
-
-def _units(balance: Callable, jump: Array, period: float, mean: Array) -> tuple[Array, Array]:
-    """From the mean of ``|A|``, the states' scale, and the size that each entry's error counts in.
-
-    That is the largest balanced entry of its n × n block. A Hamiltonian matrix has four blocks,
-    because there a small weight matters like a large one.
-    """
-    n, mean = len(jump), mean + np.eye(len(mean)) / period
-    with_jump = mean.copy()
-    with_jump[:n, :n] += jump / period
-    scale = balance(with_jump)
-    units = scale / scale[:, None]
-    peaks = (mean * units).reshape(len(mean) // n, n, -1, n).max(axis=(1, 3))
-    peaks[peaks == 0] = peaks.max()
-    return scale, peaks.repeat(n, axis=0).repeat(n, axis=1) / units
 
 
 class Solution:

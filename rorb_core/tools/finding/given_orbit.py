@@ -77,7 +77,7 @@ def _samples(given: Any, period: float, has_impact: bool) -> Samples:
     samples = read_samples(given, "The orbit", log=has_impact)  # An impact's time may come twice.
     if samples.values.ndim != 2 or samples.values.shape[1] < 2:
         raise InputError("The orbit must hold the whole state, which has two entries or more.")
-    return samples.distinct()
+    return samples[np.diff(samples.times, prepend=-np.inf) > 0]  # The first row of each time.
 
 
 def _on_one_clock(model: Model, nominal_input: Any, samples: Samples) -> tuple[Model, Samples]:
