@@ -13,14 +13,11 @@ from ._base import AccuracyWarning, DesignError, InputError
 from ._design import design
 from ._find_orbit import find_orbit
 from ._plan_motion import plan_motion
-from .paper.lti import invariant_subspaces, lti_surfaces
-from .paper.periodic import (
-    floquet,
-    floquet_bvp,
-    periodic_lyapunov,
-    periodic_riccati,
-    periodic_surfaces,
-)
+from .paper.lti.spectrum import invariant_subspaces
+from .paper.lti.surfaces import lti_surfaces
+from .paper.periodic.factorization import floquet, floquet_bvp
+from .paper.periodic.riccati import periodic_lyapunov, periodic_riccati
+from .paper.periodic.surfaces import periodic_surfaces
 from .tools.controller import load
 from .tools.sweep import sweep
 

@@ -294,9 +294,6 @@ class Ledger(tuple[Entry, ...]):
             lines += [f"    {line}" for text in (entry.claim, values) for line in wrap(text, 80)]
         return "\n".join([*lines, self.summary])
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(repr(self))
-
     def to_html(self, errata_page: str | None = None) -> str:
         """The table. Its styles are inline, and on a narrow screen the cells of a row stack.
 

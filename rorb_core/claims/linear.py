@@ -8,9 +8,8 @@ from numpy.linalg import lstsq, norm, solve
 from scipy.linalg import block_diag, expm, logm, null_space
 from scipy.special import mathieu_a, mathieu_b
 
-from .. import toys
+from .. import floquet, floquet_bvp, invariant_subspaces, lti_surfaces, periodic_surfaces, toys
 from .._base import Array
-from ..paper import lti, periodic
 from .ledger import OURS, Claims, Finding, below, close, equal, erratum
 
 claims = Claims()
@@ -36,7 +35,7 @@ def _surfaces() -> Iterator[tuple[Array, Array, Array, Any]]:
     for m in (1, 2, 3):
         B, K = random.standard_normal((5, m)), random.standard_normal((m, 5))
         A = closed_loop - B @ K
-        for surface in lti.lti_surfaces(A, B, K):
+        for surface in lti_surfaces(A, B, K):
             yield A, B, K, surface
 
 
@@ -47,7 +46,7 @@ def _dimensions(A: Array) -> list[int]:
         for dim in range(1, len(A))
         if any(
             np.linalg.matrix_rank(np.hstack([V, A @ V]), tol=1e-9) == V.shape[1] == dim
-            for V in lti.invariant_subspaces(A, dim)
+            for V in invariant_subspaces(A, dim)
         )
     ]
 
@@ -68,7 +67,7 @@ def _reaching_ratio(A: Array, B: Array, surface: Any, y0: Array) -> float:
 def _invariance() -> Finding:
     """A solution that starts in one of the listed subspaces stays in it."""
     A = _mixed(block_diag(_SPIRAL, -0.5, -2, -3))
-    bases = [V for dim in range(1, 5) for V in lti.invariant_subspaces(A, dim)]
+    bases = [V for dim in range(1, 5) for V in invariant_subspaces(A, dim)]
     escapes = [norm(null_space(V.T).T @ expm(A * t) @ V) for V in bases for t in (0.3, 1, 3)]
     return below(max(escapes), 1e-11, "it stays")
 
@@ -126,7 +125,7 @@ def _slides_as_nominal(A: toys.Matrix, B: Array, K: Array, S: toys.Matrix) -> Fi
 def _sliding() -> Finding:
     """Held on the surface by a sampled relay, the disturbed rooms move as the nominal loop does."""
     A, B, K = toys.rooms(real_pole=-3, damping=0.5)
-    S = lti.lti_surfaces(A, B, K)[0].S
+    S = lti_surfaces(A, B, K)[0].S
     return _slides_as_nominal(lambda t: A, B, K, lambda t: S)
 
 
@@ -151,7 +150,7 @@ def _situations() -> Finding:
         toys.rooms(real_pole=-3, damping=0.5),
         toys.rooms(real_pole=-3, damping=1.25),
     ]
-    found = [lti.lti_surfaces(*loop).situation for loop in loops]
+    found = [lti_surfaces(*loop).situation for loop in loops]
     return equal(found, ["S1", "S1", "S2", "S3"], "three possibilities")
 
 
@@ -190,7 +189,7 @@ def _bound() -> Finding:
 def _sharp() -> Finding:
     """With one input, the worst disturbance attains the bound: time over bound, on 3 surfaces."""
     A, B, K = toys.rooms(real_pole=-3, damping=1.25)
-    ratios = [_reaching_ratio(A, B, s, s.S[0]) for s in lti.lti_surfaces(A, B, K)]
+    ratios = [_reaching_ratio(A, B, s, s.S[0]) for s in lti_surfaces(A, B, K)]
     return close(ratios, [1.0, 1.0, 1.0], 1e-4)
 
 
@@ -198,7 +197,7 @@ def _sharp() -> Finding:
 def _local() -> Finding:
     """Despite a quadratic term and an unstable pole, sliding decays at the slowest kept pole."""
     A, B, K = toys.rooms(real_pole=1, damping=1.25)
-    S = lti.lti_surfaces(A, B, K)[0].S
+    S = lti_surfaces(A, B, K)[0].S
     along = np.eye(3) - B @ solve(S @ B, S)
     starts, times = along @ [[0, 0], [0, -0.1], [0.1, 0]], np.array([0.0, 14, 16])
     runs = [toys.solve(lambda t, y: along @ (A @ y + y**2), y0, times) for y0 in starts.T]
@@ -216,7 +215,7 @@ _SYSTEMS = toys.markus_yamabe, toys.mathieu(2.5, 1), toys.mathieu(4.2, 1), _clos
 
 def _candidates() -> Any:
     """The motorized swing's three candidates. Its multipliers are one positive and two negative."""
-    return periodic.periodic_surfaces(toys.motorized_swing, _B, _K, np.pi)
+    return periodic_surfaces(toys.motorized_swing, _B, _K, np.pi)
 
 
 def _factorization_miss(A: toys.Matrix, factorize: Any) -> float:
@@ -228,14 +227,14 @@ def _factorization_miss(A: toys.Matrix, factorize: Any) -> float:
 @claims("theorem-1.factorization", INTEGRATED)
 def _factorization() -> Finding:
     """Ψ(t, 0) = L(t) exp(F t) over two periods, for negative, complex and positive multipliers."""
-    return below(max(_factorization_miss(A, periodic.floquet) for A in _SYSTEMS), 1e-9, "equal")
+    return below(max(_factorization_miss(A, floquet) for A in _SYSTEMS), 1e-9, "equal")
 
 
 @claims("theorem-1.structure", ROUND_OFF)
 def _structure() -> Finding:
     """L, F and Y are real, with L(t + T) = L(t) Y, Y² = I and F Y = Y F."""
     misses = []
-    for found in (periodic.floquet(A, np.pi) for A in _SYSTEMS):
+    for found in (floquet(A, np.pi) for A in _SYSTEMS):
         L, F, Y = found.L(_TIMES), found.F, found.Y
         misses += [found.L(_TIMES + np.pi) - L @ Y, Y @ Y - np.eye(len(Y)), F @ Y - Y @ F]
         misses += [np.imag(L), np.imag(F), np.imag(Y)]
@@ -246,7 +245,7 @@ def _structure() -> Finding:
 def _exponents() -> Finding:
     """The exponents are exact where frozen eigenvalues mislead, and for a multiplier of 1e-66."""
     systems = toys.markus_yamabe, toys.two_speeds(24)
-    found = [periodic.floquet(A, 2 * np.pi).exponents.real for A in systems]
+    found = [floquet(A, 2 * np.pi).exponents.real for A in systems]
     return close(np.concatenate(found), [-1.0, 0.5, -24.0, 0.0], 1e-10)
 
 
@@ -254,7 +253,7 @@ def _exponents() -> Finding:
 def _mathieu() -> Finding:
     """On SciPy's edges of the first two Mathieu tongues, the multipliers add up to -2 and 2."""
     edges = [edge(order, 1.0) for order in (1, 2) for edge in (mathieu_b, mathieu_a)]
-    sums = [periodic.floquet(toys.mathieu(a, 1.0), np.pi).multipliers.sum().real for a in edges]
+    sums = [floquet(toys.mathieu(a, 1.0), np.pi).multipliers.sum().real for a in edges]
     return close(sums, [-2.0, -2.0, 2.0, 2.0], 1e-8)
 
 
@@ -265,7 +264,7 @@ def _pairs() -> Finding:
     """
     single, block = -np.eye(2), np.array([[-1, 1], [0, -1]])
     cases = single, np.diag([-1, -2]), block, block_diag(block, block), block_diag(block, single)
-    cycles = [periodic.floquet(toys.half_turning(F), 1).cycles for F in cases]
+    cycles = [floquet(toys.half_turning(F), 1).cycles for F in cases]
     return equal(cycles, [1, 2, 2, 1, 2], "one period if the blocks pair up")
 
 
@@ -275,7 +274,7 @@ def _negative_real() -> Finding:
     multipliers -0.725 ± 0.542i, and L needs one period.
     """
     A = np.array([[-0.1, 2.5], [-2.5, -0.1]])
-    cycles, simple = periodic.floquet(A, 1).cycles, np.linalg.eigvals(expm(A))
+    cycles, simple = floquet(A, 1).cycles, np.linalg.eigvals(expm(A))
     leftward, real = simple.real < 0, simple.imag == 0
     return erratum(
         equal(cycles, 2 if leftward.any() else 1, "with negative real part"),
@@ -298,7 +297,7 @@ def _boundary() -> Finding:
     """The boundary condition on L has a t for a T. It is tried on L(t) = Ψ(t, 0) exp(-F t) of a
     system that needs 2T.
     """
-    found, times = periodic.floquet(toys.markus_yamabe, np.pi), _TIMES / 2
+    found, times = floquet(toys.markus_yamabe, np.pi), _TIMES / 2
     L = toys.transition(toys.markus_yamabe, times) @ expm(-found.F * times[:, None, None])
     return erratum(
         below(abs(L[0] - L @ found.Y).max(), 1e-8, "L(0) = L(cT) = L(t) Y"),
@@ -310,7 +309,7 @@ def _boundary() -> Finding:
 def _converse() -> Finding:
     """A periodic solution of L' = A L - L F, found by collocation, factorizes Ψ(t, 0)."""
     systems = toys.markus_yamabe, toys.mathieu(2.5, 1)
-    misses = [_factorization_miss(A, periodic.floquet_bvp) for A in systems]
+    misses = [_factorization_miss(A, floquet_bvp) for A in systems]
     return below(max(misses), 1e-7, "equal")
 
 
@@ -349,7 +348,7 @@ def _periodic_sliding() -> Finding:
 @claims("corollary-1.period", "Y and S are compared to 1e-8, and a change of sign is of order 1.")
 def _period() -> Finding:
     """Of three candidates whose L needs 2T, the first has Ŝ Y = Ŝ. Which have S(t + T) = S(t)?"""
-    Y, surfaces = periodic.floquet(_closed_loop, np.pi).Y, _candidates()
+    Y, surfaces = floquet(_closed_loop, np.pi).Y, _candidates()
     kept = [bool(norm(s.S_hat @ Y - s.S_hat) < 1e-8) for s in surfaces]
     repeats = [bool(norm(s.S(_TIMES + np.pi) - s.S(_TIMES)) < 1e-8) for s in surfaces]
     return equal([kept, repeats], 2 * [[True, False, False]], "T-periodic if Ŝ Y = Ŝ")

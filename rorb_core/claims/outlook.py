@@ -7,13 +7,12 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
-from .. import cart_pendulum, ring
+from .. import cart_pendulum, find_orbit, floquet, periodic_surfaces, ring
 from .._base import Array
 from .._design import Design, design
-from .._find_orbit import find_orbit
 from .._numerics import jacobians
+from ..cart_pendulum.model import periodic_spline
 from ..cart_pendulum.study import Study
-from ..paper.periodic import floquet, periodic_surfaces
 from .ledger import COUNTED, OURS, SAMPLED, Claims, Finding, above, below, close, equal
 from .transverse import ring_design
 
@@ -70,15 +69,11 @@ def _orbit_alone() -> Finding:
     return below(np.abs(generic.exponents - cart.exponents).max(), 1e-7)
 
 
-def _periodic(times: Array, values: Any) -> CubicSpline:
-    return CubicSpline(times, [*values[:-1], values[0]], bc_type="periodic")
-
-
 def _surface_first(chosen: Design) -> tuple[CubicSpline, Any]:
     """``S = (BᵀRB)⁻¹ BᵀR``, and the feedback that is made to fit it."""
     loop, times = chosen.linearization, np.linspace(0, chosen.period, 401)
     BR = loop.B(times).mT @ loop.R(times)
-    S = _periodic(times, BR / (BR @ loop.B(times)))
+    S = periodic_spline(times, BR / (BR @ loop.B(times)))
     return S, lambda t: POLE * S(t) - S(t, 1) - S(t) @ loop.A(t)
 
 
@@ -251,7 +246,7 @@ def _excessive(study: Study) -> Finding:
     """
     cart, times = study.design, np.linspace(0, study.design.period, 61)
     X, k, sizes = cart.orbit(times), cart.controller("lqr"), np.ones(4)
-    A = _periodic(times, jacobians(lambda x: cart.f(x) + cart.g(x) @ k(x), X, sizes, 4, "f + g k"))
+    A = periodic_spline(times, jacobians(lambda x: cart.f(x) + cart.g(x) @ k(x), X, sizes, 4, "x'"))
 
     def adjoint(t: float, entries: Array) -> Array:
         return (-entries.reshape(4, 4) @ A(t)).ravel()

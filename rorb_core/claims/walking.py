@@ -9,10 +9,8 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.linalg import null_space
 
-from .. import compass_gait
+from .. import compass_gait, find_orbit, periodic_riccati, periodic_surfaces
 from .._base import Array
-from .._find_orbit import find_orbit
-from ..paper import periodic
 from .ledger import COUNTED, OURS, Claims, Finding, above, below, close, equal
 from .transverse import jacobian
 
@@ -48,8 +46,8 @@ def constant_gains(slope: float) -> tuple[Any, Any]:
 def _admissible(loop: Any, Gamma: float, J: Array) -> int:
     """How many Floquet surfaces the LQR of this weight leaves, under the jump `J`."""
     A, B, T = loop.A, loop.B, loop.period
-    K = periodic.periodic_riccati(A, B, 1.0, Gamma, T, jump=J, Q_jump=1.0, tolerance=1e-5).K
-    return sum(s.admissible for s in periodic.periodic_surfaces(A, B, K, T, jump=J, tolerance=1e-5))
+    K = periodic_riccati(A, B, 1.0, Gamma, T, jump=J, Q_jump=1.0, tolerance=1e-5).K
+    return sum(s.admissible for s in periodic_surfaces(A, B, K, T, jump=J, tolerance=1e-5))
 
 
 def _swing(x0: Array, **options: Any) -> Any:

@@ -151,7 +151,7 @@ def _is_plain(axis: Any) -> bool:
     return (
         axis.get_visible()
         and axis.get_label_position() in ("bottom", "left")
-        and getattr(axis, "_autolabelpos", False)
+        and axis.label.get_transform() is not axis.axes.transAxes  # as `set_label_coords` leaves it
         and not (ticks[0].tick2line.get_visible() or ticks[0].label2.get_visible())
         and axis.axes.spines[axis.get_label_position()].get_position() == ("outward", 0)
         and not axis.major.formatter.get_offset()

@@ -3,9 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from .. import toys
+from .. import floquet, toys
 from ..figures.floquet import mathieu_point
-from ..paper.periodic import floquet
 from . import Explorer, Slider
 
 

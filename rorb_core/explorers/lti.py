@@ -2,9 +2,8 @@
 
 from matplotlib.figure import Figure
 
-from .. import toys
+from .. import lti_surfaces, toys
 from ..figures.lti import surfaces
-from ..paper.lti import lti_surfaces
 from . import Explorer, Slider
 
 

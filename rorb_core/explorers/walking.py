@@ -4,10 +4,8 @@ from functools import lru_cache
 
 from matplotlib.figure import Figure
 
-from .. import compass_gait
-from .._find_orbit import find_orbit
+from .. import compass_gait, find_orbit, periodic_riccati, periodic_surfaces
 from ..figures.walking import holds
-from ..paper.periodic import periodic_riccati, periodic_surfaces
 from ..paper.transverse.linearization import Linearization
 from . import Choice, Explorer, Slider
 

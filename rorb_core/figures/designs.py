@@ -80,7 +80,7 @@ def cart_overview(design: CartDesign, figure: Figure | None = None) -> Figure:
     Where the design has no usable surface, the panel of ``S⊥`` says so.
     """
     figure, second = _overview(design, figure)
-    if not _slides(design):
+    if not design._synthesis.has_sigma:
         remark(second, "no usable surface")
         second.set_axis_off()
     else:
@@ -92,14 +92,10 @@ def _overview(design: Design, figure: Figure | None) -> tuple[Figure, Axes]:
     """The gain and the candidates, and a second panel that is still empty."""
     figure, (gain, second, products) = subplots(5.2, "ab;cc", figure)
     _entries(gain, design, "K", columns=3)
-    if _slides(design):
+    if design._synthesis.has_sigma:
         _product(products, design, design.surface, color=PURPLE, lw=7, alpha=0.35, label="in use")
     _candidates(products, design)
     return figure, second
-
-
-def _slides(design: Design) -> bool:
-    return design.surface is not None and design.surface.admissible
 
 
 def _samples(design: Design) -> tuple[Array, Array]:
@@ -136,7 +132,7 @@ def _product(axes: Axes, design: Design, surface: Any, **style: Any) -> None:
     t, places = _samples(design)
     rows = surface.normal
     if isinstance(design, CartDesign):
-        rows = design.S if surface is design.surface and _slides(design) else surface.S
+        rows = design.S if surface is design.surface and design._synthesis.has_sigma else surface.S
     axes.plot(places, np.linalg.det(rows(t) @ design.linearization.B(t)), **style)
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from rorb_core.claims import linear, transverse
-from rorb_core.paper import lti, periodic
 from rorb_core.paper.lti.surfaces import LTISurface
 from rorb_core.paper.transverse.synthesis import Synthesis
 
@@ -40,27 +39,29 @@ def a_relay_that_pushes_the_wrong_way(patch):
 
 @breaks("definition-4.invariance", "lemma-9.dimensions", "lemma-10.dimensions")
 def subspaces_that_are_nearly_invariant(patch):
-    patch.spoil(lti, "invariant_subspaces", lambda bases: [V + 1e-6 for V in bases])
+    patch.spoil(linear, "invariant_subspaces", lambda bases: [V + 1e-6 for V in bases])
 
 
 @breaks("lemma-9.dimensions", "lemma-10.dimensions")
 def subspaces_of_odd_dimension_that_are_overlooked(patch):
-    patch.spoil(lti, "invariant_subspaces", lambda bases: [V for V in bases if V.shape[1] % 2 == 0])
+    patch.spoil(
+        linear, "invariant_subspaces", lambda bases: [V for V in bases if V.shape[1] % 2 == 0]
+    )
 
 
 @breaks("problem-2.sliding", "lemma-1.equivalent-control", "lemma-2.dynamics", "appendix-a1.local")
 def a_constant_surface_that_is_tilted(patch):
-    patch.spoil(lti, "lti_surfaces", each(lambda surface: {"S": surface.S + 0.1}))
+    patch.spoil(linear, "lti_surfaces", each(lambda surface: {"S": surface.S + 0.1}))
 
 
 @breaks("lemma-1.situations")
 def a_margin_that_is_not_looked_at(patch):
-    patch.spoil(lti, "lti_surfaces", each(lambda surface: {"admissible": True}))
+    patch.spoil(linear, "lti_surfaces", each(lambda surface: {"admissible": True}))
 
 
 @breaks("lemma-2.dynamics", "lemma-2.hurwitz")
 def sigma_dynamics_with_the_wrong_sign(patch):
-    patch.spoil(lti, "lti_surfaces", each(lambda surface: {"A_sigma": -surface.A_sigma}))
+    patch.spoil(linear, "lti_surfaces", each(lambda surface: {"A_sigma": -surface.A_sigma}))
 
 
 @breaks("proposition-1.bound", "proposition-1.sharp")
@@ -75,7 +76,7 @@ def a_bound_that_is_needlessly_long(patch):
 
 @breaks("theorem-1.factorization", "theorem-1.structure", "appendix-a3.boundary")
 def an_F_that_is_off_by_a_millionth(patch):
-    patch.spoil(periodic, "floquet", lambda found: replace(found, _F=found.F + 1e-6))
+    patch.spoil(linear, "floquet", lambda found: replace(found, _F=found.F + 1e-6))
 
 
 @breaks(
@@ -89,7 +90,7 @@ def a_factorization_that_ignores_negative_multipliers(patch):
     def fault(found):
         return replace(found, _Y=np.eye(len(found.Y)), cycles=1, multipliers=abs(found.multipliers))
 
-    patch.spoil(periodic, "floquet", fault)
+    patch.spoil(linear, "floquet", fault)
 
 
 @breaks("theorem-1.exponents")
@@ -98,7 +99,7 @@ def exponents_that_are_read_from_the_monodromy(patch):
         sizes = np.sort(abs(np.linalg.eigvals(found.monodromy))).clip(1e-20)
         return replace(found, exponents=np.log(sizes) / found.period)
 
-    patch.spoil(periodic, "floquet", fault)
+    patch.spoil(linear, "floquet", fault)
 
 
 @breaks("lemma-4.negative-real", "lemma-4.pairs")
@@ -106,7 +107,7 @@ def a_solver_that_follows_lemma_4_as_printed(patch):
     def fault(found):
         return replace(found, cycles=2 if (found.multipliers.real < 0).any() else 1)
 
-    patch.spoil(periodic, "floquet", fault)
+    patch.spoil(linear, "floquet", fault)
 
 
 @breaks("appendix-a3.real-part")
@@ -119,7 +120,7 @@ def a_logarithm_on_a_skewed_branch(patch):
 
 @breaks("corollary-2.converse")
 def a_boundary_value_problem_that_is_left_unsolved(patch):
-    patch.spoil(periodic, "floquet_bvp", lambda found: replace(found, F=0.99 * found.F))
+    patch.spoil(linear, "floquet_bvp", lambda found: replace(found, F=0.99 * found.F))
 
 
 @breaks(
@@ -130,5 +131,5 @@ def a_boundary_value_problem_that_is_left_unsolved(patch):
 )
 def a_periodic_surface_that_runs_late(patch):
     patch.spoil(
-        periodic, "periodic_surfaces", each(lambda surface: {"S": lambda t: surface.S(t - 0.3)})
+        linear, "periodic_surfaces", each(lambda surface: {"S": lambda t: surface.S(t - 0.3)})
     )

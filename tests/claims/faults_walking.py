@@ -7,7 +7,6 @@ import numpy as np
 
 from rorb_core import compass_gait
 from rorb_core.claims import walking
-from rorb_core.paper import periodic
 
 from .faults import breaks, with_loop
 from .faults_nonlinear import simulate_with
@@ -42,7 +41,7 @@ def a_jump_that_is_left_out(patch):
 @breaks("walking.hip-weights", "walking.not-the-jump")
 def a_margin_that_is_ignored(patch):
     patch.spoil(
-        periodic, "periodic_surfaces", lambda found: [replace(s, admissible=True) for s in found]
+        walking, "periodic_surfaces", lambda found: [replace(s, admissible=True) for s in found]
     )
 
 

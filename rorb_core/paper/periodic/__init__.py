@@ -9,9 +9,3 @@ Each public call checks its arguments in `problem`, which fits them with polynom
 - Section 4.2: `surfaces` chooses among the modes.
 - The nominal feedback: `riccati` hands the steps of its Hamiltonian system to `doubling`.
 """
-
-from .factorization import floquet, floquet_bvp
-from .riccati import periodic_lyapunov, periodic_riccati
-from .surfaces import periodic_surfaces
-
-__all__ = ["floquet", "floquet_bvp", "periodic_lyapunov", "periodic_riccati", "periodic_surfaces"]

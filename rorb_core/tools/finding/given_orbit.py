@@ -16,7 +16,7 @@ from ...paper.transverse.sizes import state_sizes
 from ...paper.transverse.system import Orbit, System, extended
 from .collocation import FEWEST_STEPS, LOOSE, Lap, Model, correct
 from .logs import KEPT
-from .states import ONE_ROUND, Motion
+from .states import ONE_ROUND, Trajectory
 
 SPARSE = 0.2  # Between samples that differ by this share of a state's size, the model fills in.
 GOOD_ENOUGH = 1e-7  # A curve that misses its equation by a smaller share needs no refining.
@@ -133,7 +133,8 @@ def _one_round(model: Model, samples: Samples) -> Samples:
     # A sample at an impact may be from either side of it, so it is not trusted.
     if model.impact is not None or span > period * (1 + SAME):
         sizes = state_sizes(model, times[inside], states[inside])
-        end = Motion(model, states[last], (times[last], stop), sizes).samples(ONE_ROUND).values[-1]
+        rest = Trajectory(model, states[last], (times[last], stop), sizes)
+        end = rest.samples(ONE_ROUND).values[-1]
     elif span < period * (1 - SAME):
         end = states[0] + whole_turns(states[-1] - states[0], model.angles)
     return Samples(np.append(times[inside], stop), np.vstack([states[inside], end]))
@@ -163,7 +164,7 @@ def _refined(model: Model, samples: Samples, sizes: Array) -> Orbit:
     rows = np.unique(np.linspace(0, len(samples) - 1, KEPT).astype(int))
     times, states = samples.times[rows], samples.values[rows]
     for k in np.flatnonzero((abs(np.diff(states, axis=0)) > SPARSE * sizes).any(axis=1))[::-1]:
-        fill = Motion(model, states[k], (times[k], times[k + 1]), sizes).samples(ONE_ROUND)[1:-1]
+        fill = Trajectory(model, states[k], times[k : k + 2], sizes).samples(ONE_ROUND)[1:-1]
         times = np.insert(times, k + 1, fill.times)
         states = np.insert(states, k + 1, fill.values, axis=0)
     chain = correct(model, Lap((times - start) / period, states, period, start, period_weight=0.1))

@@ -13,7 +13,7 @@ from ..._numerics import evaluate, or_nan, wrapped
 from ..._samples import Samples, is_pair, read_samples
 from .collocation import Lap, Model
 from .logs import KEPT, fits, noise
-from .states import ONE_ROUND, Motion, repeating
+from .states import ONE_ROUND, Trajectory, repeating
 
 POINTS = 1024  # The input is read at so many phases of a lap.
 FEWEST_WAVES = 17  # Eight harmonics leave the input room to mend the states' defects.
@@ -37,7 +37,7 @@ class Input(Result):
         if not (span := period or end - start):
             raise InputError("With one state and a function for inputs, give the period too.")
         model = replace(model, period=span).with_input(lambda t: self.at(np.array([start + t])))
-        motion = Motion(model, x, (0.0, span))
+        motion = Trajectory(model, x, (0.0, span))
         step = motion.to_impact(model.impact) if model.impact else None
         samples = step or motion.samples(20 * ONE_ROUND)
         if not step and samples.span < span:
@@ -194,7 +194,7 @@ def check_smooth(model: Model, log: Samples, lap: Lap) -> None:
     row = jumps.sum(axis=1).argmax()
     # A stiff model, or a gap in the log, may account for it.
     span = 3 * max(part.times[row + 1] - part.times[row], log.span / len(log))
-    motion = Motion(model, part.values[row], (0.0, span)).samples(ONE_ROUND)
+    motion = Trajectory(model, part.values[row], (0.0, span)).samples(ONE_ROUND)
     jumping = np.flatnonzero(jumps[row] & (np.ptp(motion.values, axis=0) < sizes[row] / 3))
     if jumping.size:
         wraps = (np.abs(sizes[row, jumping] - 2 * np.pi) < 1).all()

@@ -11,7 +11,7 @@ from ...paper.transverse.sizes import SHARE, authority, state_sizes
 from .collocation import LOOSE, Chain, Lap, Model, correct
 from .inputs import NO_ORBIT, Input, check_smooth, check_units, wrong_units
 from .logs import Signal, fits, noise, on_circles
-from .states import FIRST_LOOK, Motion, first_laps, first_steps, later_laps, later_steps
+from .states import FIRST_LOOK, Trajectory, first_laps, first_steps, later_laps, later_steps
 
 # Distances from a guess to an orbit count as shares of the states' ranges.
 NEAR = 0.2  # A farther orbit is not the one that was meant.
@@ -93,7 +93,7 @@ def from_log(model: Model, log: Samples, period: float | None, drive: Input | No
 
 def from_state(model: Model, x: Array, period: float | None) -> Found:
     """The orbit near one state, or else the one on which its motion settles."""
-    search, motion, impact = Search(model, x), Motion(model, x), model.impact
+    search, motion, impact = Search(model, x), Trajectory(model, x), model.impact
 
     # 1. Where the motion first comes back. The guess of the period may be wrong, or a multiple.
     for lap in first_steps(motion, impact, period) if impact else first_laps(motion, period):
@@ -145,7 +145,9 @@ class Search:
         self.seen.append(_measured(chain, self.guess, self.noise, lap is self.guess))
         return self.seen[-1]
 
-    def settle(self, motion: Motion, period: float | None, patiently: bool = True) -> Found | None:
+    def settle(
+        self, motion: Trajectory, period: float | None, patiently: bool = True
+    ) -> Found | None:
         """The first orbit that attracts its own lap of the motion, or a gait near the guess."""
         impact = self.model.impact
         laps = later_steps(motion, impact, period) if impact else later_laps(motion, patiently)
@@ -168,7 +170,7 @@ class Search:
         """
         # Of four samples, the middle one first. Noise may put one outside the orbit's basin.
         for x in np.roll(lap.states[:: len(lap.states) // 4 + 1], 2, axis=0):
-            motion = Motion(self.model, x)
+            motion = Trajectory(self.model, x)
             motion.samples(0 if self.model.impact else FIRST_LOOK)
             if not motion.ended:
                 break

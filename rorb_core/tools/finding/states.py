@@ -23,7 +23,7 @@ LIKELY = 0.1  # A lap that misses by less is likely. Three right digits leave a 
 SMALL = 1e-3  # A step below this share of the longest is none, and so is such a height of a guard.
 
 
-class Motion:
+class Trajectory:
     """The motion from `x` over a `span` of time, integrated on demand, without impacts.
 
     Without the states' `sizes`, its tolerance is all but relative.
@@ -76,7 +76,7 @@ class Motion:
         return None
 
 
-def first_laps(motion: Motion, period: float | None, likely: bool = True) -> Iterator[Lap]:
+def first_laps(motion: Trajectory, period: float | None, likely: bool = True) -> Iterator[Lap]:
     """The `likely` laps from the motion's start, those that fit the `period` first; or the rest.
 
     A lap runs forward in time for a share of its period, and backward for the rest, and its two
@@ -85,7 +85,7 @@ def first_laps(motion: Motion, period: float | None, likely: bool = True) -> Ite
     """
     angles, until = motion.model.angles, ROUGH * period if period else np.inf
     ahead = motion.samples(ONE_ROUND if period else FIRST_LOOK, until)
-    backward = Motion(motion.model, motion.x, (0.0, -FOREVER))
+    backward = Trajectory(motion.model, motion.x, (0.0, -FOREVER))
     behind = backward.samples(FIRST_LOOK // 2, min(until, 1e3 * ahead.span))
     behind, meetings = Samples(-behind.times, behind.values), []
     for share in 1.0, 0.75, 0.5, 0.0:
@@ -139,7 +139,7 @@ def _best(meetings: list[tuple[float, ...]], period: float | None) -> list[tuple
     return best[:3]
 
 
-def later_laps(motion: Motion, patiently: bool) -> Iterator[Lap]:
+def later_laps(motion: Trajectory, patiently: bool) -> Iterator[Lap]:
     """The motion's last lap, each time that it has run twice as long and come back again.
 
     When there are no more, it raises a `DesignError` if the motion dies away or escapes.
@@ -183,7 +183,7 @@ def later_laps(motion: Motion, patiently: bool) -> Iterator[Lap]:
         )
 
 
-def first_steps(motion: Motion, impact: Impact, period: float | None) -> Iterator[Lap]:
+def first_steps(motion: Trajectory, impact: Impact, period: float | None) -> Iterator[Lap]:
     """The motion until the guard falls, until the period, or until a reset leads back to its start.
 
     A walker that starts a little off may land far too early, or not at all.
@@ -198,14 +198,14 @@ def first_steps(motion: Motion, impact: Impact, period: float | None) -> Iterato
     return (_lap(samples[: k + 2], angles) for k in ends if k + 1 < len(samples))
 
 
-def later_steps(motion: Motion, impact: Impact, period: float | None) -> Iterator[Lap]:
+def later_steps(motion: Trajectory, impact: Impact, period: float | None) -> Iterator[Lap]:
     """The walker's last step, each time that it has walked twice as far, up to 64 steps.
 
     When there are no more, it raises the `DesignError` that says what became of the walker.
     """
     state, guess, durations = motion.x, _show(motion.x), [0.0]
     for taken in range(65):
-        motion = Motion(motion.model, state)
+        motion = Trajectory(motion.model, state)
         # A rough state may start a hair above the guard: a fall at once is not the step's end.
         step = motion.to_impact(impact, period / 10 if period and not taken else 0.0)
         if step is None or step.span < SMALL * max(durations):
