@@ -172,7 +172,11 @@ def interpolate(
         values = sample(times.ravel())
         values = values.reshape(*times.shape, *values.shape[1:])
         scale = sizes(values) if scale is None else scale
-        series = (to_series(*nodes) @ values.reshape(*times.shape, -1)).reshape(values.shape)
+        # The inset and rounding move a time off its node, which a narrow piece's slope would show.
+        late = 2 * (times - starts[:, None]) / (stops - starts)[:, None] - 1 - nodes
+        flat = values.reshape(*times.shape, -1)
+        flat = flat - late[..., None] * np.gradient(flat, nodes, axis=1)
+        series = (to_series(*nodes) @ flat).reshape(values.shape)
         tails = abs(series[:, -2:] / scale).reshape(len(times), -1).max(axis=1)
 
         shares = (stops - starts) / (breaks[-1] - breaks[0])

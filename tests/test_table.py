@@ -76,3 +76,10 @@ def test_whole_numbers_keep_their_digits():
             count(value, "points", most=10**6)
     with pytest.raises(InputError, match="too large"):
         number(10**400, "gain")
+
+
+def test_a_narrow_piece_far_from_time_zero_has_the_right_slope_at_its_ends():
+    width = 2.0**-16
+    breaks = 100 + width * np.arange(5)
+    table = Table.fit(lambda t: np.sin((t - 100) / width), breaks, 1e-6, repeats=False)
+    np.testing.assert_allclose(table.derivative()(breaks) * width, np.cos(range(5)), atol=5e-8)
