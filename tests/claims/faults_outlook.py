@@ -43,7 +43,7 @@ def a_round_lyapunov_function(patch):
 
 @breaks("outlook.excessive.gradient")
 def an_adjoint_that_is_transposed(patch):
-    patch.spoil(outlook, "_periodic", lambda A: lambda t: A(t).T)
+    patch.spoil(outlook, "periodic_spline", lambda A: lambda t: A(t).T)
 
 
 @breaks("outlook.swing-up.lyapunov", "outlook.swing-up.held")
