@@ -16,7 +16,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
-from matplotlib.transforms import IdentityTransform
+from matplotlib.transforms import BlendedAffine2D, IdentityTransform
 from PIL import Image
 
 from .._base import DesignError, InputError
@@ -151,7 +151,7 @@ def _is_plain(axis: Any) -> bool:
     return (
         axis.get_visible()
         and axis.get_label_position() in ("bottom", "left")
-        and axis.label.get_transform() is not axis.axes.transAxes  # as `set_label_coords` leaves it
+        and isinstance(axis.label.get_transform(), BlendedAffine2D)  # until `set_label_coords`
         and not (ticks[0].tick2line.get_visible() or ticks[0].label2.get_visible())
         and axis.axes.spines[axis.get_label_position()].get_position() == ("outward", 0)
         and not axis.major.formatter.get_offset()

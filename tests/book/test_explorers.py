@@ -180,3 +180,13 @@ def test_the_code_brings_its_imports():
 def test_a_wrong_description_is_refused(make, words):
     with pytest.raises(InputError, match=words):
         make()
+
+
+@pytest.mark.parametrize("frame", ["transAxes", "transData"])
+def test_stamps_leave_a_label_where_its_caller_placed_it(frame):
+    figure = blank(2.5)
+    axes = figure.subplots(subplot_kw={"ylabel": "height"})
+    axes.yaxis.set_label_coords(0.2, 0.5, getattr(axes, frame))
+    hasten(figure)
+    rasterize(figure)
+    assert axes.yaxis.label.get_position() == (0.2, 0.5)
