@@ -5,25 +5,20 @@ feed its prose, and an explorer shows its static twin. A script needs no IPython
 words, saves each picture in a new temporary folder, and prints where.
 """
 
-import functools
 import os
-import tempfile
 from collections.abc import Callable, Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from . import _arguments, claims, live
-from ._base import InputError
+from . import claims, live
 from .explorers import Explorer, _static
+from .figures import output
 from .laboratory import embed
 
 __all__ = ["animate", "check", "explore", "figure", "laboratory", "number"]
-
-_folder = functools.cache(lambda: tempfile.mkdtemp(prefix="rorb-"))  # made at its first use
 
 
 def number(name: str, value: Any, format_spec: str = ".3g") -> None:
@@ -34,7 +29,7 @@ def number(name: str, value: Any, format_spec: str = ".3g") -> None:
     """
     text = value if isinstance(value, str) else format(value, format_spec)
     if not live.update(name, text):
-        live.display({"text/plain": f"{name} = {text}"}, metadata={"rorb_number": {name: text}})
+        output.display({"text/plain": f"{name} = {text}"}, metadata={"rorb_number": {name: text}})
 
 
 def figure(figure: Figure, caption: str = "", alt: str = "", number: int | None = None) -> None:
@@ -53,10 +48,10 @@ def figure(figure: Figure, caption: str = "", alt: str = "", number: int | None 
         from matplotlib import pyplot
 
         pyplot.close(figure)
-    if live.shell():
-        live.show(_static.picture(figure, caption, alt, number), alt)
+    if output.shell():
+        output.show(_static.picture(figure, caption, alt, number), alt)
     else:
-        figure.savefig(_new_file("figure", "png"), dpi=_static.SHARP, facecolor="white")
+        figure.savefig(output.new_file("figure", "png"), dpi=_static.SHARP, facecolor="white")
 
 
 def check(*prefixes: str, study: Any = None) -> None:
@@ -71,14 +66,7 @@ def check(*prefixes: str, study: Any = None) -> None:
     AssertionError
         If a claim failed, which stops the book's build.
     """
-    ledger = claims.check(*prefixes, study=study)
-    build = os.environ.get("RORB_BUILD")  # "defaults" for the book, or "rerun"
-    proviso = "" if build == "defaults" else " with the default values"
-    errata = "errata.html" if build else min(Path().glob("*errata.ipynb"), default="errata.html")
-    live.show(ledger._box(str(errata), proviso), ledger._text(proviso))
-    if ledger.failed:
-        names = "; ".join(entry.id for entry in ledger.failed)
-        raise AssertionError(f"Claims failed: {names}\n{ledger.failed!r}")
+    claims.check(*prefixes, study=study)._show()
 
 
 def explore(
@@ -106,8 +94,8 @@ def explore(
     explorer, building = explorer._starting_at(start or {}), "RORB_BUILD" in os.environ
     if building and not twin:
         return
-    if not live.shell() or (building if static is None else static):
-        _frames("explorer", _static.twin(explorer, caption), explorer.alt)
+    if not output.shell() or (building if static is None else static):
+        output.frames("explorer", _static.twin(explorer, caption), explorer.alt)
     else:
         from .explorers import _live  # which needs ipywidgets
 
@@ -120,7 +108,7 @@ def laboratory(name: str, caption: str = "", **options: Any) -> None:
     The `name` says which laboratory, and further keywords are its settings. The `caption` says what
     to try and what to see, and is written as for :func:`figure`.
     """
-    live.show(*embed(name, caption, **options))
+    output.show(*embed(name, caption, **options))
 
 
 def animate(
@@ -144,22 +132,4 @@ def animate(
     speed
         Seconds of the scene that pass in one second of playing.
     """
-    instants = _arguments.real_array(times, "times").ravel().tolist()
-    if len(instants) < 2 or instants[-1] <= instants[0]:
-        raise InputError("times must hold at least two times, in increasing order.")
-    speed = _arguments.positive(speed, "speed")
-    _frames("animation", _static.player(figure, update, instants, speed, caption, alt), alt)
-
-
-def _frames(kind: str, markup: str, words: str) -> None:
-    if live.shell():
-        live.show(markup, words)
-    else:
-        _new_file(kind, "html").write_text(f'<!doctype html><meta charset="utf-8">{markup}', "utf8")
-
-
-def _new_file(kind: str, suffix: str) -> Path:
-    """Where a script's next picture goes. The folder is new, so nothing is overwritten."""
-    path = Path(_folder(), f"{len(os.listdir(_folder())) + 1:02}_{kind}.{suffix}")
-    print(f"[{kind}: {path}]")
-    return path
+    output.frames("animation", _static.player(figure, update, times, speed, caption, alt), alt)

@@ -21,7 +21,7 @@ LAYERS = [
     "_design",
     "_find_orbit _plan_motion",
     "ring compass_gait cart_pendulum toys",
-    "claims figures explorers laboratory page live cli",
+    "claims figures explorers laboratory page live",
 ]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

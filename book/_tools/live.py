@@ -14,7 +14,7 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 from rorb_core import explorers
-from rorb_core.live import QUOTE, bundle, insert
+from rorb_core.figures.quotes import QUOTE, bundle, insert
 
 from . import moved, pages, parameters, plain, runs, site
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode
 
-from rorb_core.live import NOT_FINITE, QUOTE, insert
+from rorb_core.figures.quotes import NOT_FINITE, QUOTE, insert
 
 from . import BuildError
 from .runs import code_cells, tags

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pybtex.database
 
-from rorb_core.live import MATHS
+from rorb_core.figures.quotes import MATHS
 
 from .._ext.statements import COUNTS, LABELS
 

@@ -13,7 +13,7 @@ import nbformat
 import yaml
 from nbformat import NotebookNode
 
-from rorb_core.live import rerun_notice
+from rorb_core.figures.quotes import rerun_notice
 
 from .._ext.alone import BOOK
 from . import BuildError, pages, parameters, plain, runs

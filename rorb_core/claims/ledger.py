@@ -3,10 +3,12 @@
 import html
 import inspect
 import json
+import os
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
+from pathlib import Path
 from textwrap import wrap
 from typing import Any
 
@@ -14,6 +16,7 @@ import numpy as np
 
 from .._arguments import choice
 from .._base import Result
+from ..figures.output import show
 from ..figures.words import inline
 
 REPRODUCED, ERRATUM, FAILED, NOT_APPLICABLE = "reproduced", "erratum", "failed", "not applicable"
@@ -304,6 +307,16 @@ class Ledger(tuple[Entry, ...]):
 
     def _repr_html_(self) -> str:
         return self._box(None, "")
+
+    def _show(self) -> None:
+        """Put the ledger on a chapter's page, and stop the chapter if a claim failed."""
+        build = os.environ.get("RORB_BUILD")  # "defaults" for the book, or "rerun"
+        proviso = "" if build == "defaults" else " with the default values"
+        errata = min([] if build else Path().glob("*errata.ipynb"), default="errata.html")
+        show(self._box(str(errata), proviso), self._text(proviso))
+        if self.failed:
+            names = "; ".join(entry.id for entry in self.failed)
+            raise AssertionError(f"Claims failed: {names}\n{self.failed!r}")
 
     def _box(self, errata_page: str | None, proviso: str) -> str:
         """The table as a chapter shows it, with the `proviso` after each verdict."""

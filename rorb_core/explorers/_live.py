@@ -8,7 +8,7 @@ from typing import Any
 import ipywidgets as widgets
 from IPython.display import display
 
-from .. import live
+from ..figures import output
 from ..figures.words import inline
 from . import Choice, Explorer, Slider
 from ._painter import Painter
@@ -22,7 +22,7 @@ _HINT = """<style>.jp-OutputArea:has(.rorb-live) .rorb-hint { display: none }</s
 def show(explorer: Explorer, caption: str) -> None:
     """Show the form in a notebook's cell."""
     display(Form(explorer))
-    live.show(f"{_HINT}<p>{inline(caption)}</p>", caption)
+    output.show(f"{_HINT}<p>{inline(caption)}</p>", caption)
 
 
 class Form(widgets.VBox):

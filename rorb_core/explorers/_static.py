@@ -5,7 +5,7 @@ import html
 import io
 import itertools
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from importlib import resources
 from typing import Any
 
@@ -13,6 +13,8 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from PIL import Image
 
+from .._arguments import positive, real_array
+from .._base import InputError
 from ..figures.words import inline
 from . import Explorer
 from ._painter import Painter, rasterize, snapshot
@@ -73,12 +75,15 @@ def twin(explorer: Explorer, caption: str) -> str:
 def player(
     figure: Figure,
     update: Callable[[float], Iterable[Artist]],
-    times: Sequence[float],
+    times: Any,
     speed: float,
     caption: str,
     alt: str,
 ) -> str:
     """An animation with a play button and a slider, as HTML."""
+    times, speed = real_array(times, "times").ravel().tolist(), positive(speed, "speed")
+    if len(times) < 2 or times[-1] <= times[0]:
+        raise InputError("times must hold at least two times, in increasing order.")
     moving = sorted(update(times[0]), key=Artist.get_zorder)
     for artist in moving:
         artist.set_animated(True)

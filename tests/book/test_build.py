@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from book._tools import BuildError, pages, parameters, runs
 from book._tools.__main__ import assignment
-from rorb_core.live import insert
+from rorb_core.figures.quotes import insert
 
 from . import browser as chromium
 from . import sample

@@ -12,7 +12,7 @@ import jupytext
 
 from rorb_core import page
 from rorb_core.claims.ledger import REPRODUCED, Claim, Finding
-from rorb_core.live import QUOTE, insert
+from rorb_core.figures.quotes import QUOTE, insert
 
 NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
 

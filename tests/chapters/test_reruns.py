@@ -5,8 +5,9 @@ import re
 
 import pytest
 
-from rorb_core import live, page
-from rorb_core.live import NOT_FINITE
+from rorb_core import page
+from rorb_core.figures import output
+from rorb_core.figures.quotes import NOT_FINITE
 
 from .reading import NOTEBOOKS, cells, read, tags
 
@@ -87,7 +88,7 @@ def test_the_default_gain_is_reported_as_a_success():
 @pytest.mark.parametrize(("build", "proviso"), [("defaults", False), ("rerun", True), (None, True)])
 def test_only_the_books_own_build_shows_a_bare_tick(monkeypatch, build, proviso):
     shown = []
-    monkeypatch.setattr(live, "display", shown.append)
+    monkeypatch.setattr(output, "display", shown.append)
     monkeypatch.setattr(os, "environ", {"RORB_BUILD": build} if build else {})
     page.check("lemma-4.negative-real")
     page.check("lemma-4", "lemma-9", "lemma-10")  # long enough to be folded

@@ -1,4 +1,4 @@
-"""The ``rorb`` command."""
+"""``rorb reproduce``: the paper's figures and the ledger, written to a folder."""
 
 import argparse
 import os
@@ -8,8 +8,10 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from ._base import DesignError, InputError
-from .cart_pendulum.study import Study
+from .. import figures
+from .._base import DesignError, InputError
+from ..cart_pendulum.study import Study
+from . import Ledger, judge, select
 
 _FILES = [*(f"figure_{number}.png" for number in range(1, 10)), "claims.json"]
 
@@ -52,7 +54,6 @@ def _reproduce(name: str) -> bool:
     if taken := [file for file in _FILES if (out / file).is_dir()]:
         raise InputError(f"{out / taken[0]} is a folder. Move it away, or name another --out.")
     out.mkdir(parents=True, exist_ok=True)
-    from . import claims, figures  # here, so that --help and a bad --out answer at once
 
     # All is written beside its place first, so a run that breaks leaves earlier output whole.
     with tempfile.TemporaryDirectory(prefix=".rorb-", dir=out) as draft:
@@ -62,11 +63,11 @@ def _reproduce(name: str) -> bool:
             _say(f"[figure {number}/9] {file}")
             figure = figures.paper_figure(number, study)
             figure.savefig(Path(draft, file), dpi=2250 / figure.get_figwidth())  # 2250 pixels wide
-        chosen, entries = claims.select(), []
-        for entry in claims.judge(chosen, study):
+        chosen, entries = select(), []
+        for entry in judge(chosen, study):
             entries.append(entry)
             _say(f"[claim {len(entries)}/{len(chosen)}] {entry.id}: {entry.verdict}")
-        ledger = claims.Ledger(entries)
+        ledger = Ledger(entries)
         Path(draft, _FILES[-1]).write_text(ledger.to_json(), "utf-8")
         for file in _FILES:
             Path(draft, file).replace(out / file)
