@@ -57,8 +57,6 @@ def positive(value: Any, name: str, *, or_zero: bool = False) -> float:
 
 def count(value: Any, name: str, least: int = 1, most: int | None = None) -> int:
     """`value` as a whole number from `least` to `most`. An integer keeps all of its digits."""
-    if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
     result = int(value) if isinstance(value, Integral) else number(value, name)
     if result < least or result != int(result) or (most is not None and result > most):
         span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
@@ -105,9 +103,10 @@ class Function:
         self.raw, self._name, self._expected = call, name, f"{name} must be a function of {of}"
         self.accepts_arrays = getattr(call, "accepts_arrays", False)
 
-    def __call__(self, *arguments: Any) -> Array:
+    def __call__(self, x: Any, state: Array | None = None) -> Array:
+        x = x.copy() if type(x) is np.ndarray else x
         try:
-            value = self.raw(*[a.copy() if type(a) is np.ndarray else a for a in arguments])
+            value = self.raw(x) if state is None else self.raw(x, state.copy())
         except (TypeError, IndexError) as error:
             raise InputError(f"{self._expected}, but calling it so failed: {error}") from error
         try:
@@ -119,13 +118,7 @@ class Function:
 
     def at_each(self, times: Array) -> Array:
         """The finite values at `times`, along axis 0: from one call, if it `accepts_arrays`."""
-        if self.accepts_arrays:
-            rows: Any = self(times)
-        else:
-            try:
-                rows = [np.array(self.raw(t)) for t in times.tolist()]
-            except (TypeError, IndexError, ValueError):  # The slower call says what is wrong.
-                rows = [self(t) for t in times.tolist()]
+        rows = self(times) if self.accepts_arrays else [self.__call__(t) for t in times.tolist()]
         values = real_array(rows, f"{self._name}(t)")
         if values.shape[:1] != times.shape:
             raise InputError(
@@ -152,12 +145,13 @@ def read_limits(limits: Any, inputs: int) -> tuple[Array, Array]:
     return low, high
 
 
-def read_noise(noise: Any, states: int) -> Array:
-    """The standard deviation of the noise on each state."""
-    spread = real_array(noise, "noise")
-    if spread.shape not in [(), (states,)] or (spread < 0).any():
-        raise InputError(f"noise must be a standard deviation of 0 or more, or {states} of them.")
-    return spread * np.ones(states)
+def one_or_each(value: Any, size: int, name: str, *, or_zero: bool = False) -> Array:
+    """`size` positive numbers, from as many or from one for all. A scale of None stands for 1."""
+    array = real_array(1.0 if value is None and not or_zero else value, name).squeeze()
+    if array.shape not in [(), (size,)] or not (array >= 0 if or_zero else array > 0).all():
+        need = f"a positive number{' or zero' * or_zero}, or a vector of {size} of them"
+        raise InputError(f"{name} must be {need}. It is {value!r:.60}.")
+    return array * np.ones(size)
 
 
 def conform(values: Array, name: str, n: int = 0, m: int = 0) -> Array:

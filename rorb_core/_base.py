@@ -1,7 +1,6 @@
 """What every module shares: names for the kinds of value, the errors, and the base of results."""
 
 import dataclasses
-import html
 import sys
 import warnings
 from collections.abc import Callable
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 Array: TypeAlias = NDArray[Any]
 MatrixLike: TypeAlias = ArrayLike | Callable[[Any], ArrayLike]  # constant, or a function of time
 StateFunction: TypeAlias = Callable[[Array], Any]
+Rate: TypeAlias = Callable[[float, Array], Any]  # of the time and the state
 Sampler: TypeAlias = Callable[[Array], Array]  # from an array of times to values along axis 0
 
 ROUND_OFF = 1e-14  # The relative error that a computed matrix is taken to have: fifty roundings.
@@ -60,20 +60,16 @@ class Result:
         return self  # It cannot change, and may hold large tables.
 
     def _rows(self) -> dict[str, Any]:
-        """The table's rows: by default, every public field that is not a function."""
+        """The table's rows, which show unless None: by default, the public fields of data."""
         fields = ((name, getattr(self, name)) for name in self.__dataclass_fields__)
         return {name: value for name, value in fields if name[0] != "_" and not callable(value)}
 
     def __repr__(self) -> str:
-        rows = {name: describe(value) for name, value in self._rows().items()}
+        rows = {name: describe(one) for name, one in self._rows().items() if one is not None}
         width = max(map(len, rows), default=0)
         indent = "\n    " + " " * width
         lines = (f"{name:<{width}}  " + text.replace("\n", indent) for name, text in rows.items())
         return "\n  ".join([type(self).__name__, *lines])
-
-    def _repr_html_(self) -> str | None:
-        rows = [[name, describe(value)] for name, value in self._rows().items()]
-        return html_table(type(self).__name__, rows)
 
 
 def describe(value: Any) -> str:
@@ -83,17 +79,6 @@ def describe(value: Any) -> str:
     shown = value if np.any(np.imag(value)) else np.real(value)
     formats: Any = {"complex_kind": lambda z: f"{z if z.imag else z.real:.5g}"}
     return np.array2string(shown, 72, precision=5, threshold=40, edgeitems=2, formatter=formats)
-
-
-def html_table(caption: str, rows: list[list[str]], header: bool = False) -> str:
-    """A table whose first column names the rows, and whose `header` names the columns."""
-    name = '<th style="text-align:left">{}</th>'
-    value = '<td style="text-align:left;white-space:pre-wrap;font-family:monospace">{}</td>'
-    body = ""
-    for index, row in enumerate(rows):
-        cells = name + (name if header and index == 0 else value) * (len(row) - 1)
-        body += f"<tr>{cells.format(*map(html.escape, row))}</tr>"
-    return f'<table class="rorb-result"><caption>{caption}</caption>{body}</table>'
 
 
 def read_only(array: Any) -> np.ndarray:

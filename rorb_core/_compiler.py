@@ -12,85 +12,21 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from ._base import Array, warn
 
-Marked = TypeVar("Marked", bound=Callable[..., Any])
-
-_MARKED: dict[Any, bool] = {}  # each compilable function, and whether Numba has been told of it
+KNOWN: set[Any] = set()  # the functions that Numba has been told how to compile
 _LOCK = threading.RLock()
 
 
-def compilable(function: Marked) -> Marked:
-    """Mark a function for use in compiled code. It stays ordinary Python."""
-    _MARKED[function] = False
-    return function
-
-
+@functools.cache
 def load_numba() -> Any:
     """Numba; or None where it is missing or broken, or is switched off by ``RORB_NUMBA=0``."""
-    return None if os.environ.get("RORB_NUMBA") == "0" else _imported()
-
-
-def specialized(function: Callable[..., float]) -> Callable[[Array, Array, Array], float]:
-    """The quickest form of a `compilable` function of three flat arrays, which fills the last."""
-    if numba := load_numba():  # The first two may be read-only.
-        signature = "f8(Array(f8, 1, 'C', True), Array(f8, 1, 'A', True), f8[::1])"
-        return compiled(numba.njit, function, signature)
-    return lambda tables, x, out: function(tables.data, x.tolist(), out.data)  # Python's own floats
-
-
-@functools.cache
-def compiled(decorator: Any, function: Any, signature: Any, *inlined: Any) -> Any:
-    """`function` under ``numba.njit`` or ``numba.cfunc``, from the disk if it is there.
-
-    Numba's cache notices an edit to the function's own file alone. So the name under which it is
-    stored holds a digest of all the code and constants that it uses, and of those in `inlined`.
-    """
-    with _LOCK:
-        register = _imported().extending.register_jitable(error_model="numpy")
-        for marked in [marked for marked, known in _MARKED.items() if not known]:
-            _MARKED[marked] = bool(register(marked))
-        uses = repr([str(signature), *map(_contents, (function, *inlined))])
-        entry = FunctionType(function.__code__, function.__globals__)
-        entry.__qualname__ = f"{function.__name__}_{hashlib.sha256(uses.encode()).hexdigest()[:16]}"
-        text = "rorb: compiling with Numba. Later processes load the result from disk."
-        notice = threading.Timer(2.0, print, [text], {"file": sys.stderr})
-        if sys.stderr is not None and sys.stderr.isatty():
-            notice.start()
-        try:
-            return decorator(signature, cache=True, error_model="numpy")(entry)
-        except Exception:  # a damaged file can raise anything, and so can a full or read-only disk
-            with suppress(OSError, RuntimeError):
-                folder = Path(_imported().njit(entry, cache=True).stats.cache_path)
-                for file in folder.glob(f"*{entry.__qualname__}*"):
-                    file.unlink()
-            return decorator(signature, error_model="numpy")(entry)
-        finally:
-            notice.cancel()
-
-
-def _contents(value: Any, scope: Any = None) -> Any:
-    """The code and the numbers behind `value`, as they are in memory, with all that they name."""
-    if isinstance(value, FunctionType):
-        return _contents(value.__code__, value.__globals__), value.__defaults__
-    if isinstance(value, type | np.ndarray):  # a named tuple's fields, or a table
-        return value.tolist() if isinstance(value, np.ndarray) else vars(value).get("_fields")
-    if not isinstance(value, CodeType):
-        return value if isinstance(value, int | float | tuple | str) else None
-    named = [scope.get(name) for name in value.co_names]
-    for module in [one for one in named if isinstance(one, ModuleType)]:
-        named += [vars(module).get(name) for name in value.co_names]
-    used = [one for one in named if not isinstance(one, FunctionType) or one in _MARKED]
-    parts = [_contents(one, scope) for one in (*value.co_consts, *used)]
-    return value.co_code, value.co_names, [part for part in parts if part is not None]
-
-
-@functools.cache
-def _imported() -> Any:
+    if os.environ.get("RORB_NUMBA") == "0":
+        return None
     try:
         import numba.extending
     except Exception as error:  # such as a NumPy that is too new for it, or a missing library
@@ -102,3 +38,59 @@ def _imported() -> Any:
             )
         return None
     return None if numba.config.DISABLE_JIT else numba
+
+
+def specialized(function: Callable[..., float]) -> Callable[[Array, Array, Array], float]:
+    """The quickest form of a scalar function of three flat arrays, which fills the last."""
+    if numba := load_numba():  # The first two may be read-only.
+        signature = "f8(Array(f8, 1, 'C', True), Array(f8, 1, 'A', True), f8[::1])"
+        return compiled(numba.njit, function, signature)
+    return lambda tables, x, out: function(tables.data, x.tolist(), out.data)  # Python's own floats
+
+
+@functools.cache
+def compiled(decorator: Any, function: Any, signature: Any, inlined: Any = None) -> Any:
+    """`function` and all that it calls, under ``numba.njit`` or ``cfunc``, from the disk if there.
+
+    Numba's cache notices an edit to the function's own file alone. So the name under which it is
+    stored holds a digest of all the code and constants that it uses, and of those of `inlined`.
+    """
+    with _LOCK:
+        called, register = set[Any](), load_numba().extending.register_jitable(error_model="numpy")
+        uses = repr([str(signature), _contents(function, called), _contents(inlined, set())])
+        KNOWN.update([register(one) for one in called - KNOWN])
+        entry = FunctionType(function.__code__, function.__globals__)
+        entry.__qualname__ = f"{function.__name__}_{hashlib.sha256(uses.encode()).hexdigest()[:16]}"
+        text = "rorb: compiling with Numba. Later processes load the result from disk."
+        notice = threading.Timer(2.0, print, [text], {"file": sys.stderr})
+        if sys.stderr is not None and sys.stderr.isatty():
+            notice.start()
+        try:
+            return decorator(signature, cache=True, error_model="numpy")(entry)
+        except Exception:  # a damaged file can raise anything, and so can a full or read-only disk
+            with suppress(OSError, RuntimeError):
+                folder = Path(load_numba().njit(entry, cache=True).stats.cache_path)
+                for file in folder.glob(f"*{entry.__qualname__}*"):
+                    file.unlink()
+            return decorator(signature, error_model="numpy")(entry)
+        finally:
+            notice.cancel()
+
+
+def _contents(value: Any, met: set[Any], scope: Any = None) -> Any:
+    """The code and the numbers behind `value`, as they are in memory, with all that they name.
+
+    Each function on the way is read once, and added to `met`.
+    """
+    if isinstance(value, FunctionType) and value not in met:
+        met.add(value)
+        return _contents(value.__code__, met, value.__globals__), value.__defaults__
+    if isinstance(value, type | np.ndarray):  # a named tuple's fields, or a table
+        return value.tolist() if isinstance(value, np.ndarray) else vars(value).get("_fields")
+    if not isinstance(value, CodeType):
+        return value if isinstance(value, int | float | tuple | str) else None
+    named = [scope.get(name) for name in value.co_names]
+    for module in [one for one in named if isinstance(one, ModuleType)]:
+        named += [vars(module).get(name) for name in value.co_names]
+    parts = [_contents(one, met, scope) for one in (*value.co_consts, *named)]
+    return value.co_code, value.co_names, [part for part in parts if part is not None]

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from ._arguments import Function, positive, real_array
-from ._base import Array, DesignError, InputError, StateFunction, read_only, warn
+from ._base import Array, DesignError, InputError, StateFunction, read_only
 from ._design import PeriodicMotion
 from ._numerics import jacobians
 from ._samples import Samples, is_pair, read_samples
 from ._table import Table
 from .paper.periodic.factorization import exponents_of
-from .paper.periodic.problem import Problem, Tolerance
-from .paper.transverse.checks import check_angles, read_angles
+from .paper.periodic.problem import Tolerance
+from .paper.transverse.checks import check_angles
 from .paper.transverse.system import Orbit, System
-from .tools.finding.collocation import EXACT, FEWEST_STEPS, Model
+from .tools.finding.collocation import EXACT, FEWEST_STEPS
 from .tools.finding.inputs import read_input
 from .tools.finding.search import Found, from_log, from_state
 
@@ -28,15 +28,11 @@ MARK = -np.e / 2  # The exponent along the orbit is moved from 0 to MARK / perio
 class FoundMotion(PeriodicMotion):
     """A periodic solution near a guess, as :func:`rorb_core.find_orbit` returns it.
 
+    It is a `PeriodicMotion` with the least `period`, whose `nominal_input` is zero unless `inputs`
+    were given. With an impact, ``orbit(0)`` is just after it and ``orbit(period)`` just before.
+
     Attributes
     ----------
-    period
-        The least period.
-    orbit
-        The state as a function of time. With an impact, ``orbit(0)`` is the state just after it
-        and ``orbit(period)`` the state just before.
-    nominal_input
-        The input on the orbit, as a function of time. It is zero unless `inputs` were given.
     correction
         The largest move from the guess, as a share of each state's range. Of a long record, only
         the laps that were used count, with their noise. A state that hardly moves on the orbit
@@ -58,14 +54,10 @@ class FoundMotion(PeriodicMotion):
         if isinstance(self._variational, str):
             raise InputError(self._variational)
         A, jump = self._variational
-        told = Tolerance(remedy="That concerns only the exponents: the orbit and its period stand.")
-        found = exponents_of(Problem(A, self.period, None, told, jump), "The Jacobian of f")
-        if (error := max(found.alarm, 1e3 * A.error)) > DOUBTFUL:
-            warn(
-                f"The exponents may be off by up to {error:.1e} of their size: some nearly "
-                "coincide, or f is noisy. The orbit and its period stand."
-            )
-        return read_only(np.delete(found.values, abs(found.values - MARK / self.period).argmin()))
+        told = Tolerance(DOUBTFUL, "That concerns only the exponents: the orbit stands.")
+        found = exponents_of(A, self.period, told, jump, "The Jacobian of f")
+        told.check(1e3 * A.error, "the exponents")
+        return read_only(np.delete(found, abs(found - MARK / self.period).argmin()))
 
     def _rows(self) -> dict[str, Any]:
         rows = {name: getattr(self, name) for name in ("period", "correction", "residual")}
@@ -167,7 +159,7 @@ def find_orbit(
             f"one takes {chain.period:.6g}: to get it, leave the period out."
         )
     if impact is None:
-        check_angles(model, np.concatenate(chain.states), model.angles, chain.sizes)
+        check_angles(model, np.concatenate(chain.states), chain.sizes)
     orbit = chain.orbit(chain.period, found.start, EXACT)
     u = _nominal_input(found, g)
     variational = None if drive else _variational(chain.system, orbit, chain.noise)
@@ -193,15 +185,13 @@ def _read_guess(guess: Any, period: float | None) -> Samples | Array:
     return state.ravel()
 
 
-def _read_model(f: Any, g: Any, guess: Samples | Array, angles: Any, impact: Any) -> Model:
+def _read_model(f: Any, g: Any, guess: Samples | Array, angles: Any, impact: Any) -> System:
     """The model, with 1 for its unknown period. Refuse a log with more columns than `f` takes."""
     x = guess.values[-1] if isinstance(guess, Samples) else guess
-    if len(x) < 2:
-        raise InputError("guess must hold the whole state, which has two entries or more.")
 
     def takes(n: int) -> bool:
         try:
-            return bool(System.checked(f, np.zeros_like, None, 1.0, x[:n]))
+            return bool(System.checked(f, np.zeros_like, 1.0, x[:n], (), None))
         except InputError:
             return False
 
@@ -211,8 +201,7 @@ def _read_model(f: Any, g: Any, guess: Samples | Array, angles: Any, impact: Any
             f"guess has {len(x)} columns besides its times, but f has only {n} states. "
             "Leave out the columns that are no states; those of an input go into inputs."
         )
-    system = System.checked(f, np.zeros_like if g is None else g, None, 1.0, x, impact)
-    return Model(**vars(system), angles=read_angles(angles, n))
+    return System.checked(f, np.zeros_like if g is None else g, 1.0, x, angles, impact)
 
 
 def _nominal_input(found: Found, g: Any) -> Table:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.integrate import DOP853, DenseOutput, OdeSolution, Radau
 
 from ._arguments import real_array
-from ._base import Array, InputError, StateFunction
+from ._base import Array, InputError, Rate, StateFunction
 
 SAME = 1e-6  # A relative change in a model or a motion that is too small to be real.
 
@@ -120,17 +120,11 @@ def rough_jacobians(call: StateFunction, states: Array, values: Array, step: Arr
 
 
 def steps(
-    rate: Callable[[float, Array], Array],
-    x: Array,
-    span: tuple[float, float],
-    tolerance: float,
-    sizes: Array,
-    rough: bool = True,
-    longest: float = np.inf,
+    rate: Rate, x: Array, span: Any, tolerance: float, sizes: Array, rough: bool = True
 ) -> Iterator[tuple[float, Callable[[Any], Array]]]:
     """For each step from `x`: the time at its end, and all states so far as a function of time.
 
-    The steps end early where the motion blows up or leaves the domain of `rate`. Errors are
+    There are eight or more, unless the motion blows up or leaves the domain of `rate`. Errors are
     measured against `sizes` and against the way from `x`, so the states' origin does not matter.
 
     The explicit DOP853 hands over to the implicit Radau where the equation is stiff. SciPy's LSODA
@@ -145,7 +139,7 @@ def steps(
         in_last_step = np.all((t - times[-2]) * (end - start) >= 0)
         return x + (ways[-1] if in_last_step else OdeSolution(times, ways))(t).T
 
-    start, end = span
+    (start, end), longest = span, abs(span[1] - span[0]) / 8 or np.inf
     times, ways = [start], list[DenseOutput]()
     if not np.isfinite([*shifted(start, 0 * x), *span, *(1 / sizes)]).all():
         return

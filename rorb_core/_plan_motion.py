@@ -1,17 +1,18 @@
 """A planned motion: its orbit, its input, and its design."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ._arguments import as_state, number, real_array
+from ._arguments import as_state, number, one_or_each, real_array
 from ._base import Array, InputError, MatrixLike
 from ._design import Design, PeriodicMotion
 from ._table import Table
 from .paper.mechanics import Constrained, ConstraintCoordinates, periodic_solution
 from .paper.transverse.checks import TOLERANCE, model_repeats
-from .paper.transverse.sizes import SMALL, authority, read_scale, state_sizes
+from .paper.transverse.sizes import SMALL, authority, state_sizes
 from .paper.transverse.system import Orbit, System
 
 
@@ -51,7 +52,7 @@ class Motion(PeriodicMotion):
         """
         n, scale = self._system.size, options.get("state_scale")
         if scale is not None and "coordinates" not in options:
-            scale = read_scale(scale, 2 * n, "state_scale")
+            scale = one_or_each(scale, 2 * n, "state_scale")
             Q = _in_units(Q, np.concatenate([scale[: n - 1], scale[n:-1], scale[-1:] ** 2]))
         return super().design(Q, Gamma, **options)
 
@@ -147,11 +148,11 @@ def plan_motion(
         return model_repeats(model, samples, sizes, shift * np.eye(2 * n)[k])
 
     samples = states(times)
-    model = System.checked(system.f, system.g, inputs, period, samples[0])
+    model = System.checked(system.f, system.g, period, samples[0], (), None).with_input(inputs)
     sizes = state_sizes(model, times, samples)
     rotates = abs(samples[-1] - samples[0]) > SMALL * sizes
     angles = [k for k in range(n) if rotates[k] or (repeats(k, 2 * np.pi) and not repeats(k, 2.5))]
-    orbit = Orbit.fit(states, times[::4], np.array(angles, int), scale=sizes)
+    orbit = Orbit.fit(replace(model, angles=np.array(angles, int)), states, times[::4], sizes)
     floor, remedy = authority(model, samples, sizes) / 100, "Make Phi and the model smooth in θ."
     nominal_input = Table.fit(inputs, orbit.breaks, floor=floor, name="The input", remedy=remedy)
 

@@ -12,9 +12,8 @@ from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
-from ._base import Array
+from ._base import Array, Rate
 
-Rate = Callable[[float, Array], Any]
 Matrix = Callable[[float], Any]
 
 

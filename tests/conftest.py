@@ -1,9 +1,19 @@
 import os
+from contextlib import ExitStack
 
 import pytest
 
 # Set before NumPy loads: the matrices are small, and the tests already run side by side.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture
+def set_numba():
+    """Call it with "0" or "1" to switch Numba for the rest of the test."""
+    from tests.switch import numba_setting
+
+    with ExitStack() as stack:
+        yield lambda setting: stack.enter_context(numba_setting(setting))
 
 
 def pytest_addoption(parser):

@@ -68,7 +68,7 @@ def test_a_jump_is_no_miss():
 
 
 def test_whole_numbers_keep_their_digits():
-    for value in 2**60 + 1, np.int64(2**60 + 1), np.array([2**60 + 1]), 10**400:
+    for value in 2**60 + 1, np.int64(2**60 + 1), 10**400:
         assert count(value, "seed") == value
     assert count(1e3, "points") == 1000
     for value in 1e12, 10**400, 2.5, "a", -1, None:

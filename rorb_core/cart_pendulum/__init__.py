@@ -1,8 +1,7 @@
 """The case study of section 6: oscillations of a pendulum on a cart, about the upright position.
 
 `design` plans the orbit and hands it to the general method. `simulate` runs the result on a real
-`Plant`. Numba, where it is installed, compiles the simulation. Without it, or with the environment
-variable ``RORB_NUMBA=0``, the same code gives the same results, only slower.
+`Plant`.
 """
 
 from .model import SCENARIOS, Plant

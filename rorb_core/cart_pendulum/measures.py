@@ -1,7 +1,5 @@
 """The words of section 6.7, read as numbers. Where a run has ended early, they are infinite."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from .._base import Array
@@ -33,11 +31,6 @@ def overshoot(run: Run) -> float:
     return float(run.distance.max())
 
 
-def peak_force(run: Run) -> float:
-    """The largest force on the cart, in N."""
-    return float(np.abs(run.force).max())
-
-
 def decay_rate(run: Run) -> float:
     """The exponent, per second, that takes the mean distance of 10-20 s to that of 20-30 s."""
     return float(np.log(mean_distance(run) / mean_distance(run, (10.0, 20.0))) / 10)
@@ -51,9 +44,3 @@ def reach_time(run: Run) -> float:
 def chatter(run: Run) -> float:
     """How far the force travels up and down in the last third of the run, in N."""
     return float(np.abs(np.diff(run.force[run.t >= LATE[0]])).sum()) or np.inf
-
-
-def spread(values: Iterable[float]) -> float:
-    """The largest of some positive `values` over the least."""
-    ordered = sorted(values)
-    return ordered[-1] / ordered[0]

@@ -15,7 +15,6 @@ from scipy.interpolate import CubicSpline
 
 from .._arguments import choice, number, positive
 from .._base import Array, DesignError, InputError, Result
-from .._compiler import compilable
 
 GRAVITY = 9.81
 SMALLEST_SWING = 2e-5  # In rad. A smaller oscillation is not told from the equilibrium.
@@ -108,7 +107,6 @@ class Constraint(NamedTuple):
     gravity: float
 
 
-@compilable
 def motion(plant: Any, t: float, x: Any, force: float, slip: Any) -> tuple[float, ...]:
     """``x'`` for the fields of a `Plant`. The friction takes `slip` for ``(sign ẋ_c, sign φ̇)``."""
     m_c, m_p, l_p, J_p, psi, friction_c, friction_p, d_x, d_p, frequency, g = plant
@@ -124,18 +122,16 @@ def motion(plant: Any, t: float, x: Any, force: float, slip: Any) -> tuple[float
     return cart_speed, phi_dot, cart_rate, (total * on_pendulum - coupling * on_cart) / determinant
 
 
-@compilable
 def coordinates(constraint: Constraint, x: Any) -> tuple[float, float, float]:
     """The transverse coordinates ``(y, ẏ, I)``, for the orbit through ``(0, theta_dot0)``."""
     a, theta_dot0, g = constraint.a, constraint.theta_dot0, constraint.gravity
     cart, phi, cart_speed, phi_dot = x[0], x[1], x[2], x[3]
     alpha = 1 - a * cos(phi) * cos(phi)
-    drop = 2 * sin(phi / 2) ** 2  # 1 - cos φ, without the cancellation
+    drop = 2 * sin(phi / 2) * sin(phi / 2)  # 1 - cos φ, without the cancellation
     energy = alpha * phi_dot * phi_dot - (1 - a) * theta_dot0 * theta_dot0 - 2 * g * drop
     return cart + a * sin(phi), cart_speed + a * cos(phi) * phi_dot, alpha * energy / 2
 
 
-@compilable
 def force(constraint: Constraint, x: Any, u: float) -> float:
     """The feedback transformation: the force that makes ``ÿ = u`` in the nominal model."""
     a, g, phi, phi_dot = constraint.a, constraint.gravity, x[1], x[3]
@@ -173,7 +169,6 @@ class Oscillation:
         phi = 2 * np.arcsin(half_sine * np.cos(chi))
         pace = np.sqrt(g / (a * np.cos(phi) ** 2 - 1))
         phi_dot = -2 * half_sine * pace * np.sin(chi)
-        phi_dot[-1] = 0.0
         times = periodic_spline(chi, 1 / (pace * np.cos(phi / 2))).antiderivative()(chi)
         self.period = float(times[-1])
 

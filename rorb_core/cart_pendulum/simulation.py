@@ -6,7 +6,7 @@ the cart and of the pendulum whether it sticks (0) or slides (1 or -1).
 """
 
 from collections.abc import Callable, Mapping
-from math import atan2, floor, pi, sqrt
+from math import atan2, pi, sqrt
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,16 @@ from numpy.typing import ArrayLike
 
 from .._arguments import choice, number, positive, vector
 from .._base import Array, DesignError, InputError
-from .._compiler import compilable
+from ..paper.transverse.nearest import layout, pack, polynomial
 from ..paper.transverse.synthesis import KINDS
 from ..tools.controller import checked_gain
+from ..tools.controller.kernel import place_of
 from ..tools.simulation import Simulation, checked_tolerance, ticks
 from ..tools.simulation.native import Address, Struct, Vector, copy, pointer
 from ..tools.simulation.run import COMPLETED, LEFT_DOMAIN, RUNNING, BaseRun, summary
 from . import model
 from .model import Plant, as_plant
-from .synthesis import CartDesign
+from .synthesis import ORDER, CartDesign
 
 INITIAL_STATE = (0.1, 0.4, -0.1, -0.2)
 """The ``(x_c, φ, ẋ_c, φ̇)`` from which every run of the paper starts."""
@@ -89,16 +90,8 @@ class Run(BaseRun):
         return float(self.t[reached.argmax()]) if reached.any() else None
 
     def _rows(self) -> dict[str, Any]:
-        return {
-            "kind": self.kind,
-            "gain": self.gain,
-            "outcome": self.outcome,
-            "converged": self.converged,
-            "end (s)": float(self.t[-1]),
-            "peak force (N)": float(np.abs(self.force).max()),
-            "peak distance": self.peak_distance,
-            "last distance": float(self.distance[-1]),
-        }
+        peak = {"peak force (N)": float(np.abs(self.force).max())}
+        return {"kind": self.kind, "gain": self.gain} | super()._rows() | peak
 
 
 def simulate(
@@ -230,9 +223,9 @@ def simulate(
 
 def _link(sim: Simulation, design: CartDesign, real: Plant, kind: str) -> "Cart":
     """Give the loop the five functions of the cart, and return their data."""
-    cart = sim.struct(Cart, plant=[*vars(real).values()], table=design._table, x=[np.nan])
+    cart = sim.struct(Cart, plant=[*vars(real).values()], x=[np.nan], core=design._table(0.0))
+    sim.fill(cart, table=pack(layout(design._table)), period=design.period, edge=design.domain_edge)
     cart.constraint, cart.aspect = design._oscillation.constraint, design._oscillation.aspect
-    cart.intervals, cart.period, cart.edge = len(design._table), design.period, design.domain_edge
     cart.feedback, cart.switch = kind != "pure_smc", XI if kind == "lrc" else SIGMA
     for function in law, plant, guard, reset, observe:
         setattr(sim.loop, function.__name__, sim.function(function, cart))
@@ -246,8 +239,8 @@ class Cart(Struct):
 
     plant: Vector  # the fields of a `Plant`
     constraint: model.Constraint
-    table: Address  # (intervals, COLUMNS, 4): cubics
-    intervals: int
+    table: Address  # `CartDesign._table`, packed
+    core: Vector  # its row at s = 0
     aspect: float  # the orbit's height over its width in the (φ, φ̇) plane
     period: float
     edge: float  # of the domain, in |φ|
@@ -259,8 +252,8 @@ class Cart(Struct):
 
     # At the last state that was located
     x: Vector
-    interval: int
-    z: float  # how far into that interval its phase is
+    angle: float
+    row: Vector  # the table's, at that angle
     products: Vector  # K x⊥, σ and ξ, at FEEDBACK, SIGMA and XI
 
 
@@ -299,39 +292,25 @@ def reset(cart: Cart, t: float, x: Any, out: Any) -> None:
 def observe(cart: Cart, t: float, x: Any, out: Any) -> None:
     """The phase, the offset, the distance, ``σ`` and ``ξ``."""
     _locate(cart, x)
-    out[0], square = (cart.interval + cart.z) * cart.period / cart.intervals, 0.0
+    out[0], square = cart.angle * cart.period / (2 * pi), 0.0
     for j in range(4):
-        out[1 + j] = offset = x[j] - _cubic(cart, cart.interval, ORBIT + j, cart.z)
+        out[1 + j] = offset = x[j] - cart.row[ORBIT + j]
         square += offset * offset
     out[5], out[6], out[7] = sqrt(square), cart.products[SIGMA], cart.products[XI]
 
 
-@compilable
 def _locate(cart: Cart, x: Any) -> None:
-    """Find the phase of `x` in the table, and the products of its rows with ``x⊥``.
-
-    The table is evenly spaced in the angle of the plane in which the orbit is nearly a circle.
-    Rays map to rays, so this is the paper's projection, with far fewer intervals than in ``s``.
-    """
+    """Find the `angle` of `x`, the table's `row` there, and the `products` with ``x⊥``."""
     if not copy(x, pointer(cart.x), 4):
         return
-    across, down, constraint = cart.aspect * x[1], -x[3], cart.constraint
-    position = atan2(down, across) * (cart.intervals / (2 * pi))
-    whole = floor(position)
-    cart.interval, cart.z = whole + cart.intervals * (whole < 0), position - whole
-    fade = min(1.0, sqrt(across * across + down * down) / (CORE * constraint.theta_dot0))
-    transverse = model.coordinates(constraint, x)
-    for row in range(FEEDBACK, ORBIT, 3):
-        total = 0.0
+    across, down, table = cart.aspect * x[1], -x[3], pointer(cart.table)
+    cart.angle, transverse = atan2(down, across), model.coordinates(cart.constraint, x)
+    first, _, _, z = place_of(table, 0, cart.angle)
+    for j in range(COLUMNS):  # With constant sizes, the compiler unrolls these sums.
+        cart.row[j] = polynomial(table, (first, ORDER, COLUMNS, z), j)[0]
+    fade = min(1.0, sqrt(across * across + down * down) / (CORE * cart.constraint.theta_dot0))
+    for k in range(FEEDBACK, ORBIT, 3):
+        cart.products[k] = 0.0
         for j in range(3):
-            entry = _cubic(cart, cart.interval, row + j, cart.z)
-            if fade < 1:
-                entry = fade * entry + (1 - fade) * _cubic(cart, 0, row + j, 0.0)
-            total += entry * transverse[j]
-        cart.products[row] = total
-
-
-@compilable
-def _cubic(cart: Cart, interval: int, column: int, z: float) -> float:
-    table, i = pointer(cart.table), 4 * (interval * COLUMNS + column)
-    return ((table[i] * z + table[i + 1]) * z + table[i + 2]) * z + table[i + 3]
+            entry = fade * cart.row[k + j] + (1 - fade) * cart.core[k + j]
+            cart.products[k] += entry * transverse[j]

@@ -13,7 +13,9 @@ from .._design import design as general_design
 from .._table import Table, TimeFunction
 from ..paper.transverse.synthesis import Synthesis
 from . import model
-from .model import GRAVITY, Oscillation, choose, periodic_spline
+from .model import GRAVITY, Oscillation, choose
+
+ORDER = 6  # Of the table that a run reads. Its last terms are 3e-7, and it misses by about 1e-9.
 
 
 class PaperScale(Synthesis):
@@ -102,20 +104,19 @@ class CartDesign(Design):
         return self.linearization.B(self.time(s))
 
     @cached_property
-    def _table(self) -> Array:
-        """Cubics for ``K``, ``S``, ``BᵀR`` and the orbit: what the compiled loop reads."""
-        oscillation = self._oscillation
-        for intervals in 2 ** np.arange(9, 16):
-            knots = np.arange(intervals + 1.0)
-            angles = 2 * np.pi * knots / intervals
-            t = oscillation.time_on_ray(np.cos(angles), -oscillation.aspect * np.sin(angles))
-            K, BR = self._synthesis.K(t), self._synthesis.BR(t)
-            S = self.S(t) if self._synthesis.has_sigma else np.zeros_like(K)
-            values = np.hstack([K[:, 0], S[:, 0], BR[:, 0], oscillation(t)])
-            # A cubic spline misses by about 1/384 of the fourth difference.
-            if (abs(np.diff(values, 4, axis=0)) / 384 <= 1e-9 * (1 + abs(values).max(0))).all():
-                break
-        return np.ascontiguousarray(periodic_spline(knots, values).c.transpose(1, 2, 0))
+    def _table(self) -> Table:
+        """``K``, ``S``, ``BᵀR`` and the orbit, by the angle in the plane that makes it round.
+
+        Rays map to rays, so this is the paper's projection, with far fewer pieces than in ``s``.
+        """
+        orbit, synthesis = self._oscillation, self._synthesis
+
+        def rows(angles: Array) -> Array:
+            t = orbit.time_on_ray(np.cos(angles), -orbit.aspect * np.sin(angles))
+            K, BR = synthesis.K(t)[:, 0], synthesis.BR(t)[:, 0]
+            return np.hstack([K, self.S(t)[:, 0] if synthesis.has_sigma else 0 * K, BR, orbit(t)])
+
+        return Table.fit(rows, np.linspace(-np.pi, np.pi, 33), 3e-7, 1.0, order=ORDER)
 
     def _rows(self) -> dict[str, Any]:
         orbit = {"a": self.a, "theta_dot0": self.theta_dot0, "amplitude": self.amplitude}
@@ -170,12 +171,10 @@ def design(
     constraint = choose(a, theta_dot0, amplitude, gravity)
     orbit = Oscillation(constraint)
     A, B = (TimeFunction(matrix, (0.0, orbit.period)) for matrix in (orbit.A, orbit.B))
-    chart: Any = {
-        "projection": orbit.projection,
-        "coordinates": partial(model.coordinates, constraint),
-    }
+    x_perp = partial(model.coordinates, constraint)
+    chart: Any = {"projection": orbit.projection, "coordinates": x_perp, "angles": [1]}
     choices: Any = {"Q": Q, "Gamma": Gamma, "surface": surface, "linearization": (A, B)}
-    made = general_design(orbit.f, orbit.g, orbit, orbit.period, angles=[1], **chart, **choices)
+    made = general_design(orbit.f, orbit.g, orbit, orbit.period, **chart, **choices)
     synthesis = PaperScale(made._synthesis.chart, made.linearization, None, made._synthesis.choice)
     edge = model.domain_edge(constraint.a)
     return CartDesign(synthesis, *constraint, orbit.amplitude, edge, orbit)

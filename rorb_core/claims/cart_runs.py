@@ -26,7 +26,7 @@ _MEASURES: dict[str, tuple[Callable[[Run], float], str]] = {
     "transient": (_transient, "mean distance from 5 to 15 s"),
     "late": (mean_distance, "mean distance after 20 s"),
     "arrival": (measures.reach_time, "time to reach its surface (s)"),
-    "peak force": (measures.peak_force, "peak force (N)"),
+    "peak force": (lambda run: float(np.abs(run.force).max()), "peak force (N)"),
     "late force": (lambda run: rms(run, run.force), "rms force after 20 s (N)"),
 }
 
@@ -81,8 +81,8 @@ def _similar_convergence(study: Study) -> Finding:
 @claims("figure-4.similar-force", _SIMILAR)
 def _similar_force(study: Study) -> Finding:
     """The three use similar forces: the largest rms of the first 10 s over the least."""
-    forces = (rms(run, run.force, (0, 10)) for run in study.controllers("nominal"))
-    return below(measures.spread(forces), 2, "fairly similar")
+    forces = [rms(run, run.force, (0, 10)) for run in study.controllers("nominal")]
+    return below(max(forces) / min(forces), 2, "fairly similar")
 
 
 @claims("figure-4.lrc-reaches", "We ask for the boundary layer, within a tenth of the run.")

@@ -48,8 +48,7 @@ class Recovery(Result):
 
     def _rows(self) -> dict[str, Any]:
         rows = {"radius": self.radius, "typical": self.typical, "rays": len(self.radii)}
-        worst = "no start that was tried" if self.worst is None else self.worst
-        return {**rows, "fails from": worst}
+        return rows | {"fails from": "none of the starts" if self.worst is None else self.worst}
 
 
 def recovery(

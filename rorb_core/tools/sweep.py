@@ -71,9 +71,8 @@ class Sweep(Result):
         return array.reshape(self.shape + values.shape[1:])
 
     def _rows(self) -> dict[str, Any]:
-        failures = self.failures
-        first = {"first failure": failures[min(failures)]} if failures else {}
-        return {"cases": len(self.cases), "shape": self.shape, "failed": len(failures), **first}
+        rows = {"cases": len(self.cases), "shape": self.shape, "failed": len(self.failures)}
+        return rows | {"first failure": next(filter(None, self._errors), None)}
 
 
 def sweep(

@@ -1,13 +1,12 @@
 """A run and a redesign of the case study, against the script that a reader would write."""
 
-import os
 import time
-from unittest import mock
 
 import numpy as np
 
 from rorb_core import cart_pendulum
 from tests.cart_pendulum import plain_scipy
+from tests.switch import numba_setting
 
 RUNS = [
     ("nominal", "lqr", 0.0),
@@ -70,7 +69,7 @@ def main():
             line(f"30 s, {scenario} {kind}", plain_time, plain_error, our_time, our_error)
         )
     print(f"geometric mean over the runs: {np.exp(np.mean(np.log(ratios))):.0f} times faster")
-    with mock.patch.dict(os.environ, RORB_NUMBA="0"):
+    with numba_setting("0"):
         our_time, ours = timed(1, cart_pendulum.simulate, design, scenario, kind, gain)
     line("the last, no Numba", plain_time, plain_error, our_time, np.abs(ours.x - truth).max())
 

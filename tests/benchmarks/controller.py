@@ -1,14 +1,11 @@
 """The cost of one call of a controller: with and without Numba, in C, and on a chip."""
 
-import os
 import subprocess
 import tempfile
 import time
 import timeit
 import warnings
-from copy import copy
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 
@@ -17,6 +14,7 @@ from tests import robots
 from tests.benchmarks import _cortex
 from tests.controllers.designs import named, states_near
 from tests.controllers.native import COMPILER, build, exported
+from tests.switch import numba_setting
 
 CASES = {
     "pendubot, 4 states": "pendubot",
@@ -92,8 +90,8 @@ def main():
     for title, name in CASES.items():
         controller, states = named(name).controller("smc", 0.3), states_near(named(name), 0.01, 500)
         quick = _microseconds(controller, states) if _compiler.load_numba() else np.nan
-        with patch.dict(os.environ, RORB_NUMBA="0"):
-            plain = _microseconds(copy(controller), states)
+        with numba_setting("0"):
+            plain = _microseconds(controller, states)
         with tempfile.TemporaryDirectory() as folder:
             c, miss = _in_c(controller, states, Path(folder)) if COMPILER else (np.nan, np.nan)
         agreement = "first order" if controller.first_order else f"{miss:.0e}"

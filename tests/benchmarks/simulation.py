@@ -1,8 +1,6 @@
 """Runs of the pendubot and of the cart-pendulum, against the strongest rivals at equal accuracy."""
 
-import os
 from functools import partial
-from unittest import mock
 
 import numpy as np
 
@@ -12,6 +10,7 @@ from tests import robots
 from tests.benchmarks import _rivals
 from tests.benchmarks.cart_pendulum import timed
 from tests.cart_pendulum import plain_scipy
+from tests.switch import numba_setting
 
 GAIN = 0.3
 TOLERANCES = 10 ** -np.arange(6, 12.1, 0.5)
@@ -68,7 +67,7 @@ def main():
 
     print(f"{'pendubot, SMC':<22}{'without Numba':>15}{'plain f, g, Δ':>15}{'njit':>15}")
     for name, options in {"10 s": {}, "3 s at 1 kHz": {"t_final": 3, "sample_time": 1e-3}}.items():
-        with mock.patch.dict(os.environ, RORB_NUMBA="0"):
+        with numba_setting("0"):
             times = [timed(1, partial(swing, plain, **options))[0]]
         times += [timed(5, partial(swing, each, **options))[0] for each in (plain, jitted)]
         print(f"  {name:<20}" + "".join(f"{time:>12.1f} ms" for time in times))

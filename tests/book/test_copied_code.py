@@ -67,10 +67,9 @@ def words(text):
 
 
 def results(cell):
-    """The lines that a cell has printed, and the entries of the table that is its value."""
+    """The lines that a cell has printed, and those of its value."""
     for output in cell.select(".output.stream pre, .output.text_plain pre"):
         yield from output.get_text().splitlines()
-    yield from (entry.get_text() for entry in cell.select(".rorb-result :is(caption, th, td)"))
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)

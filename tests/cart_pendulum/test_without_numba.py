@@ -24,9 +24,9 @@ def python(code, **variables):
         ("matched", "pure_smc", {"gain": 2.0, "noise": 50}),
     ],
 )
-def test_the_results_are_the_same_without_numba(design, monkeypatch, scenario, kind, options):
+def test_the_results_are_the_same_without_numba(design, set_numba, scenario, kind, options):
     compiled = simulate(design, scenario, kind, t_final=3.0, **options)
-    monkeypatch.setenv("RORB_NUMBA", "0")
+    set_numba("0")
     plain = simulate(design, scenario, kind, t_final=3.0, **options)
     assert plain.outcome == compiled.outcome
     assert_allclose(plain.t, compiled.t, rtol=0, atol=1e-8)
@@ -35,8 +35,8 @@ def test_the_results_are_the_same_without_numba(design, monkeypatch, scenario, k
 
 
 @pytest.mark.parametrize("setting", ["0", "1"])
-def test_an_overflow_is_the_same_error_either_way(design, monkeypatch, setting):
-    monkeypatch.setenv("RORB_NUMBA", setting)
+def test_an_overflow_is_the_same_error_either_way(design, set_numba, setting):
+    set_numba(setting)
     with pytest.raises(rorb.DesignError, match="too fast"):
         simulate(design, "nominal", "lqr", x0=[1e200, 0, 0, 1e200])
 

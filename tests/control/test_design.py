@@ -184,6 +184,5 @@ def test_a_design_is_immutable_shows_as_a_table_and_can_be_sent_to_a_worker(desi
     with pytest.raises(ValueError, match="read-only"):
         design.exponents[0] = 0
     assert "sliding exponents" in repr(design)
-    assert "<table" in design._repr_html_()
     x = [1.1, 0.2, 0.0]
     assert_allclose(pickle.loads(pickle.dumps(design)).sigma(x), design.sigma(x))

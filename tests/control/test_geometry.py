@@ -16,9 +16,9 @@ from tests.systems import RING, cart, driven_rotor
 def sizes_of(model):
     times = np.linspace(0, model["period"], 65)
     states = np.array([model["orbit"](t) for t in times])
-    system = System.checked(
-        model["f"], model["g"], model.get("nominal_input"), model["period"], states[0]
-    )
+    system = System.checked(model["f"], model["g"], model["period"], states[0], (), None)
+    if "nominal_input" in model:
+        system = system.with_input(model["nominal_input"])
     sizes = state_sizes(system, times, states)
     return sizes, authority(system, states, sizes)
 

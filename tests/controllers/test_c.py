@@ -152,7 +152,7 @@ def test_the_head_says_what_the_file_holds(tmp_path):
         )
     head, code = (tmp_path / "swing.c").read_text().split("*/", 1)
     head = " ".join(head.replace("\n *", " ").split())
-    for words in "(SMC) with gain 0.3", "first order", "x[1] elbow: from -0.5 to 0.5 on the orbit":
+    for words in "smc controller with gain 0.3", "first order", "x[1] elbow: from -0.5 to 0.5 on":
         assert words in head
     assert re.findall("#include.*", code) == ["#include <math.h>"]
 

@@ -1,7 +1,6 @@
 import gc
 import pickle
 import weakref
-from copy import copy
 
 import numpy as np
 import pytest
@@ -13,14 +12,14 @@ from tests.controllers.designs import DEFAULTS, OWN, named, states_near
 
 
 @pytest.mark.parametrize("name", DEFAULTS + OWN)
-def test_the_kernel_gives_the_law_of_the_design_with_and_without_numba(name, monkeypatch):
+def test_the_kernel_gives_the_law_of_the_design_with_and_without_numba(name, set_numba):
     design = named(name)
     chart, controller = design._chart, design.controller("smc", 0.7, 0.05)
     states = np.vstack([states_near(design, share, 15) for share in (1e-3, 3e-2)])
 
     def by_the_book(x):
         t, sigma = design.project(x), design.sigma(x)
-        nominal = chart.system.feedforward(t) + chart.input_scale * (
+        nominal = chart.nominal_input(t) + chart.input_scale * (
             design._synthesis.K(t) @ design.coordinates(x)
         )
         nominal = design._synthesis.feedback(x) if name == "feedback" else nominal
@@ -28,8 +27,8 @@ def test_the_kernel_gives_the_law_of_the_design_with_and_without_numba(name, mon
 
     inputs = [controller(x) for x in states]
     assert_allclose(inputs, [by_the_book(x) for x in states], atol=2e-7)
-    monkeypatch.setenv("RORB_NUMBA", "0")
-    assert_allclose([*map(copy(controller), states)], inputs, atol=1e-9)
+    set_numba("0")
+    assert_allclose([*map(controller, states)], inputs, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", ["pendubot", "planned"])

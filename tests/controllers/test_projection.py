@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -11,12 +13,9 @@ from tests.controllers.designs import named, states_near
 
 
 def projected(curve, period, weight=None):
-    orbit = Orbit.fit(
-        curve,
-        np.linspace(0, period, 17),
-        np.empty(0, int),
-        scale=np.ptp(curve(np.linspace(0, period, 50)), axis=0),
-    )
+    system = SimpleNamespace(angles=np.empty(0, int), impact=None)
+    sizes = np.ptp(curve(np.linspace(0, period, 50)), axis=0)
+    orbit = Orbit.fit(system, curve, np.linspace(0, period, 17), sizes)
     return orbit, nearest_point(orbit, weight_table(weight, orbit, np.ones(2)))
 
 
@@ -66,7 +65,7 @@ def test_a_relaxation_oscillation_is_not_blamed_on_a_weight():
 
 
 @pytest.mark.parametrize("name", ["ring", "rotor", "scaled", "pendubot", "halo", "walker"])
-def test_no_point_of_the_orbit_is_nearer_than_the_projected_one(name, monkeypatch):
+def test_no_point_of_the_orbit_is_nearer_than_the_projected_one(name, set_numba):
     design = named(name)
     orbit, chart = design.orbit, design._chart
     points = orbit.arc(np.linspace(*orbit.span, 4000))
@@ -74,7 +73,7 @@ def test_no_point_of_the_orbit_is_nearer_than_the_projected_one(name, monkeypatc
         least = np.linalg.norm(orbit.difference(x, points) / chart.state_scale, axis=1).min()
         assert design.distance(x) <= least + 1e-12
     times = design.project(states_near(design, 0.3))
-    monkeypatch.setenv("RORB_NUMBA", "0")
+    set_numba("0")
     assert_allclose(design.project(states_near(design, 0.3)), times, rtol=0, atol=1e-9)
 
 

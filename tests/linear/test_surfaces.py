@@ -60,7 +60,6 @@ def test_the_three_situations(poles, count, situation):
     surfaces = rorb.lti_surfaces(*integrators(poles))
     assert (len(surfaces), surfaces.situation) == (count, situation)
     assert situation in repr(surfaces)
-    assert situation in surfaces._repr_html_()
 
 
 def test_a_mode_that_the_input_misses_has_no_margin():

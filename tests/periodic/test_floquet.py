@@ -318,7 +318,6 @@ def test_results_are_immutable_picklable_and_show_as_tables():
     assert_allclose(pickle.loads(pickle.dumps(result)).L(1.0), result.L(1.0))
     assert result.L(1.0).any()
     assert "exponents" in repr(result)
-    assert "<table" in result._repr_html_()
 
 
 @pytest.mark.parametrize("A", [problems.markus_yamabe, problems.mathieu(3, 1)])

@@ -90,7 +90,7 @@ def test_a_multiplier_is_not_confused_with_its_negative():
 
 def test_a_complex_pair_leaves_no_candidate():
     found = rorb.periodic_surfaces(-np.eye(2) + 0.3 * J, [0, 1], [0, 0], TAU)
-    assert found == []
+    assert found == ()
     assert found.situation == "S1"
 
 

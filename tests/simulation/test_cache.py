@@ -14,7 +14,7 @@ pytestmark = pytest.mark.skipif(
 
 FILES = {
     "numbers_used": "STEP = 1",
-    "inner": "import numbers_used\n@compilable\ndef inner(x): return x + numbers_used.STEP",
+    "inner": "import numbers_used\ndef inner(x): return x + numbers_used.STEP",
     "outer": "from inner import inner\ndef outer(x): return inner(x)",
 }
 CODE = """
@@ -30,8 +30,7 @@ print(function(0), function.stats.cache_hits.total())
 def run(tmp_path):
     """Call a compiled function in a new process. Give its value, and whether it was loaded."""
     for name, source in FILES.items():
-        head = "from rorb_core._compiler import compilable\n"
-        (tmp_path / f"{name}.py").write_text(head + source)
+        (tmp_path / f"{name}.py").write_text(source)
     variables = {
         "PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path]),
         "NUMBA_CACHE_DIR": str(tmp_path),

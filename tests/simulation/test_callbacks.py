@@ -28,8 +28,8 @@ def wave(t, x):
 
 
 @pytest.fixture(params=["1", "0"], ids=["compiled", "plain"])
-def either_way(request, monkeypatch):
-    monkeypatch.setenv("RORB_NUMBA", request.param)
+def either_way(request, set_numba):
+    set_numba(request.param)
 
 
 @pytest.fixture(scope="module")
@@ -39,14 +39,14 @@ def njit():
 
 @needs_numba
 @pytest.mark.parametrize("options", [{"lag": 1e-4}, {"sample_time": 2e-3, "delay": 1e-3}])
-def test_plain_python_and_compiled_functions_give_one_result(pendubot, njit, monkeypatch, options):
+def test_plain_python_and_compiled_functions_give_one_result(pendubot, njit, set_numba, options):
     def run(f, g, push):
         start = pendubot.orbit(0.0) + 0.01
         return pendubot.simulate("smc", start, 0.4, 0.2, push, plant=(f, g), points=50, **options)
 
     functions = robots.pendubot_f, robots.pendubot_g, wave
     mixed, compiled = run(*functions), run(*map(njit, functions))
-    monkeypatch.setenv("RORB_NUMBA", "0")
+    set_numba("0")
     for other in compiled, run(*functions):
         assert_allclose(other.x, mixed.x, atol=1e-7)
         assert_allclose(other.u, mixed.u, atol=1e-5)
@@ -104,7 +104,9 @@ def test_a_sampled_run_calls_a_readers_law_once_a_sample_after_measure(rotor):
 
 def test_the_structs_have_room_for_the_largest_system_that_can_be_designed():
     n = _arguments.MAX_STATES + 1  # one along the orbit, and fewer inputs than states
-    law = native.Linker(n).struct(model.Law, work=np.ones(3 * n), x=np.ones(n + 2 * (n - 1) + 2))
+    law = native.Linker(n).struct(
+        model.Control, work=np.ones(3 * n), x=np.ones(n + 2 * (n - 1) + 2)
+    )
     assert law.work[3 * n - 1] == 1
 
 

@@ -21,9 +21,9 @@ def rate(stiffness, t, y, out):
 
 
 @pytest.fixture
-def stepper(monkeypatch):
+def stepper(set_numba):
     """Makes a stepper in plain Python, with a tolerance so loose that every step holds."""
-    monkeypatch.setenv("RORB_NUMBA", "0")
+    set_numba("0")
 
     def make(method, t=0.0, stiffness=0.0, **fields):
         fields |= {"n": 2, "t": t, "y": exact(t), "scale": [1, 1], "tolerance": 1e3}

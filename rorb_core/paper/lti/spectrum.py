@@ -19,6 +19,10 @@ MAX_CANDIDATES = 20_000
 JORDAN_SPLIT = 1e-6  # Of ‖A‖. Round-off splits a lone Jordan pair by less: about its root.
 DEPENDENT = 1e8  # Unit columns with a larger condition number span their subspace too inexactly.
 
+TOO_MANY = (
+    f"There are too many candidate subspaces to list, over {MAX_CANDIDATES:,}: reduce the model, "
+    'or split it. In a design S = BᵀR serves instead, which surface="auto" chooses.'
+)
 Parts = list[tuple["Cluster", Array]]  # Vectors of eigenvalues that a subspace has only in part.
 
 
@@ -117,10 +121,7 @@ class Spectrum:
                 if lacks - copies * cluster.width in fits
             ]
             if len(selections) > MAX_CANDIDATES:
-                raise TooManyError(
-                    f"There are more than {MAX_CANDIDATES:,} candidate subspaces, which is the "
-                    "limit: reduce the model, or split it into smaller systems."
-                )
+                raise TooManyError(TOO_MANY)
         return [Choice(self, taken) for taken, _ in selections]
 
     def warn_if_blurred(self) -> None:

@@ -7,7 +7,7 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from ..._arguments import constant_matrix, positive, vector, weight
-from ..._base import ROUND_OFF, Array, DesignError, InputError, Result, describe, html_table
+from ..._base import ROUND_OFF, Array, DesignError, InputError, Result, describe
 from .spectrum import RESOLUTION, Choice, Spectrum, balancing, orthonormal_span
 
 LEAST_MARGIN = 1e-9  # A smaller margin, in balanced units, cannot be told from 0.
@@ -58,28 +58,14 @@ class Surfaces(tuple[SurfaceType, ...]):
         count = sum(1 + surface.is_family for surface in self if surface.admissible)
         return f"S{min(count, 2) + 1}"
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, list | tuple) and list(self) == list(other)
-
-    def __ne__(self, other: object) -> bool:
-        return not self == other
-
-    def _table(self) -> tuple[str, list[list[str]]]:
+    def __repr__(self) -> str:
+        title = f"{len(self)} candidate surface{'s' * (len(self) != 1)}, situation {self.situation}"
         rows = [["", "admissible", "margin", "sliding exponents"]]
         for index, surface in enumerate(self[:12]):
             cells = (index, surface.admissible, surface.margin, surface.exponents)
             rows.append([" ".join(describe(cell).split()) for cell in cells])
-        rows += [["...", "", "", ""]] * (len(self) > 12)
-        plural = "s" * (len(self) != 1)
-        return f"{len(self)} candidate surface{plural}, situation {self.situation}", rows
-
-    def __repr__(self) -> str:
-        title, rows = self._table()
-        lines = ["  {:<4}{:<12}{:<13}{}".format(*row).rstrip() for row in rows if self]
-        return "\n".join([title, *lines])
-
-    def _repr_html_(self) -> str:
-        return html_table(*self._table(), header=True)
+        lines = ["  {:<4}{:<12}{:<13}{}".format(*row) for row in rows if self]
+        return "\n".join([title, *lines, *["  ..."] * (len(self) > 12)])
 
 
 class UnitVectorLaw(Result):

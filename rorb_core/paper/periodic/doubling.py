@@ -14,7 +14,6 @@ stable subspace `R` is the slope. All sizes are in balanced units, where a well-
 """
 
 import contextlib
-from functools import cache
 
 import numpy as np
 
@@ -23,8 +22,6 @@ from .multipliers import Jump
 from .transition import Flow, Solution
 
 ROUNDING = 2e-16  # The relative error of one operation.
-
-_identity = cache(np.eye)  # For a few states, building it takes as long as a product does.
 
 
 class Cost:
@@ -138,13 +135,13 @@ def solve_from_identity(flow: Flow, Q_jump: Array) -> Cost | None:
 def _applied(maps: Array, Z: Array) -> Array:
     """The value at the start of each map's stretch, from `Z` at its end."""
     E, G, H = maps
-    return H + E.mT @ Z @ np.linalg.solve(_identity(Z.shape[1]) + G @ Z, E)
+    return H + E.mT @ Z @ np.linalg.solve(np.eye(Z.shape[1]) + G @ Z, E)
 
 
 def _joined(first: Array, second: Array) -> Array:
     """The maps over each `first` stretch and the `second` one that follows it."""
     (E1, G1, H1), (E2, G2, H2), n = first, second, first.shape[-1]
-    both = np.linalg.solve(_identity(n) + G1 @ H2, np.concatenate([E1, G1], axis=2))
+    both = np.linalg.solve(np.eye(n) + G1 @ H2, np.concatenate([E1, G1], axis=2))
     E, G = both[:, :, :n], both[:, :, n:]
     return np.array([E2 @ E, G2 + E2 @ G @ E2.mT, H1 + E1.mT @ H2 @ E])
 

@@ -9,10 +9,10 @@ from scipy.integrate import solve_bvp
 
 from ..._arguments import constant_matrix, positive
 from ..._base import Array, DesignError, InputError, MatrixLike, Result, Sampler
-from ..._table import TimeFunction
-from .modes import Exponents, Modes, exponentials, factorization_error
+from ..._table import Table, TimeFunction
+from .modes import Modes, exponentials, factorization_error
 from .multipliers import multipliers_of, running_products
-from .problem import TOLERANCE, Problem
+from .problem import TOLERANCE, Problem, Tolerance
 from .transition import Flow
 
 MAX_STATES = 6  # The collocation's Jacobian grows with the fourth power.
@@ -149,9 +149,12 @@ def floquet(
     return from_modes(Modes(flow))  # A real logarithm of the monodromy, and the periodic rest.
 
 
-def exponents_of(problem: Problem, name: str = "A") -> Exponents:
-    """The exponents alone, which can be right where `L` is ill-conditioned. They never warn."""
-    return Modes(Flow(problem, problem.A, name)).exponents
+def exponents_of(A: Table, period: float, tolerance: Tolerance, jump: Any, name: str) -> Array:
+    """The exponents alone, which can be right where `L` is ill-conditioned."""
+    problem = Problem(A, period, None, tolerance, jump)
+    exponents = Modes(Flow(problem, problem.A, name)).exponents
+    tolerance.check(exponents.alarm, "the exponents")
+    return exponents.values
 
 
 def from_modes(modes: Modes) -> Floquet:

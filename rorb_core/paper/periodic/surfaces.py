@@ -117,10 +117,8 @@ def periodic_surfaces(
     edges = np.union1d(flow.times, table.breaks)
     # A noisy B misses by at most 40 times its mean error. Found by trial.
     search = MarginSearch(inputs, edges, flow.scale, 40 * table.error)
-    times = search.times.ravel()
-    frames = np.empty((len(times), problem.n, problem.n))
-    for first in range(0, len(times), 1000):  # In batches, to save memory.
-        frames[first : first + 1000] = modes.inverse(times[first : first + 1000])
+    times = search.times.ravel()  # They are taken in batches, to save memory.
+    frames = np.concatenate([*map(modes.inverse, np.array_split(times, len(times) // 1000 + 1))])
     start, surfaces = modes.inverse(np.zeros(1))[0], []
     some = slice(None, None, len(frames) // 128 + 1)  # Enough to compare the members of a family.
     for choice, rows in lti.best_rows(found, frames[some], search.inputs[some]).items():

@@ -13,14 +13,14 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm, null_space, schur
 from scipy.optimize import root
 
-from ..._arguments import Function
+from ..._arguments import Function, one_or_each
 from ..._base import Array, DesignError, InputError, Sampler, StateFunction
 from ..._numerics import evaluate, jacobians, whole_turns, wrap
 from ..._table import FINEST, Table, merged
 from ..periodic.problem import PeriodicMatrix
 from . import checks
 from .nearest import Arc
-from .sizes import advice_on_scales, authority, read_scale, settling_sizes
+from .sizes import advice_on_scales, authority, settling_sizes
 from .system import Orbit, System
 
 # Where the states' sizes differ by more than this factor, the orbit is a needle in the caller's
@@ -59,8 +59,8 @@ class Chart:
             raise InputError("Give projection or projection_weight, not both.")
         self.system, self.orbit = system, orbit
         # The caller's units for distances, weights and gains.
-        self.state_scale = read_scale(state_scale, system.n, "state_scale")
-        self.input_scale = read_scale(input_scale, system.m, "input_scale")
+        self.state_scale = one_or_each(state_scale, system.n, "state_scale")
+        self.input_scale = one_or_each(input_scale, system.m, "input_scale")
         self._read_model()
 
         # The default projection and frame count the states in `_units`, normally the state_scale.
@@ -100,13 +100,13 @@ class Chart:
         stored, true = orbit.velocity(grid) / sizes, self.velocity(grid) / sizes
         self.pace = np.vdot(stored, true) / np.vdot(true, true)  # the true period over the given
 
-        inputs = partial(evaluate, system.feedforward, size=system.m, name="nominal_input")
-        least = authority(system, some, sizes)
-        breaks = np.array(orbit.span) if system.nominal_input is None else orbit.breaks
-        self.nominal_input = self.tabulate(inputs, breaks, 1e-10, least / 10, "nominal_input")
-        self.input_sizes = np.maximum(least, np.abs(self.nominal_input(grid)).max(axis=0))
+        least, none = authority(system, some, sizes), np.zeros((1, 1, system.m))
+        self.nominal_input = Table(orbit.span, none, orbit.impact is None)
         if system.nominal_input is not None:
+            u = partial(evaluate, system.input_at, size=system.m, name="nominal_input")
+            self.nominal_input = self.tabulate(u, orbit.breaks, 1e-10, least / 10, "nominal_input")
             self.system = system.with_input(self.nominal_input)
+        self.input_sizes = np.maximum(least, np.abs(self.nominal_input(grid)).max(axis=0))
 
     def tabulate(
         self, function: Sampler, breaks: Array, tolerance: float, floor: Any, name: str

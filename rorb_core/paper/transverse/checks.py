@@ -8,7 +8,6 @@ from scipy.optimize import least_squares
 
 from ..._base import Array, DesignError, InputError, Sampler, StateFunction, warn
 from ..._numerics import SAME, STEPS, evaluate, jacobians, repeats, whole_turns, wrap, wrapped
-from ..._samples import Samples
 from ..._table import Table
 from .sizes import SMALL
 from .system import Orbit, System
@@ -19,23 +18,15 @@ _TOUCHING = 1e-5  # Nearer points are the same, in sizes. An orbit that moves le
 _DEPENDENT = 1e-9  # Unit rows that span less volume are parted by round-off alone.
 
 
-def read_angles(angles: Any, n: int) -> Array:
-    """`angles` as sorted indices of states."""
-    given = np.atleast_1d(angles)
-    if given.size and (given.dtype.kind not in "iu" or not np.isin(given, range(-n, n)).all()):
-        raise InputError(f"angles must list indices of states, from 0 to {n - 1}, not {angles!r}.")
-    return np.unique(given.astype(int) % n)
-
-
 def allowance(states: Array, sizes: Array) -> Array:
     """How far each state may miss: also by what ``rtol=1e-6`` leaves in a large or a flat one."""
     flat = SMALL * np.minimum(sizes, SMALL * sizes.max())
     return TOLERANCE * np.ptp(states, axis=0) + 3e-5 * np.abs(states).max(axis=0) + flat
 
 
-def check_closes(states: Array, period: float, angles: Array, sizes: Array) -> None:
+def check_closes(system: System, states: Array, sizes: Array) -> None:
     """A smooth orbit must end where it starts, but for whole turns of its angles."""
-    change = states[-1] - states[0]
+    change, angles, period = states[-1] - states[0], system.angles, system.period
     miss = np.abs(wrapped(change, angles))
     if (miss <= allowance(states, sizes)).all():
         return
@@ -86,10 +77,10 @@ def model_repeats(system: System, states: Array, sizes: Array, shift: Array) -> 
     )
 
 
-def check_angles(system: System, states: Array, angles: Array, sizes: Array) -> None:
+def check_angles(system: System, states: Array, sizes: Array) -> None:
     """The system must repeat when an angle gains 2π: alone, or together with the others."""
-    turns = 2 * np.pi * np.eye(system.n)
-    tied = [k for k in angles.tolist() if not model_repeats(system, states, sizes, turns[k])]
+    turns, angles = 2 * np.pi * np.eye(system.n), system.angles.tolist()
+    tied = [k for k in angles if not model_repeats(system, states, sizes, turns[k])]
     made = whole_turns(states[-1] - states[0], np.array(tied, int))
     together = made if made.any() else turns[tied].sum(axis=0)
     if tied and not model_repeats(system, states, sizes, together):
@@ -100,14 +91,14 @@ def check_angles(system: System, states: Array, angles: Array, sizes: Array) -> 
         )
 
 
-def check_input(system: System, samples: Samples, sizes: Array) -> None:
+def check_input(system: System, start: Array, sizes: Array) -> None:
     """The nominal input must end where it starts."""
     period, grid = system.period, np.linspace(0, system.period, 257).tolist()
-    inputs = evaluate(system.feedforward, grid, system.m, "nominal_input")
+    inputs = evaluate(system.input_at, grid, system.m, "nominal_input")
     peaks, miss = np.abs(inputs).max(axis=0), np.abs(inputs[-1] - inputs[0])
     allowed = np.maximum(TOLERANCE * peaks, 2 * np.abs(np.diff(inputs, axis=0)).max(axis=0))
     # Each input is judged by its effect on the state, so that its unit does not matter.
-    effect = np.abs(system.g(samples.values[0]) * period / sizes[:, None]).max(axis=0)
+    effect = np.abs(system.g(start) * period / sizes[:, None]).max(axis=0)
     if system.impact is None and ((miss > allowed) & (miss * effect > SAME)).any():
         raise InputError(
             f"nominal_input does not repeat after the period {period:g}: its ends differ by "
@@ -116,7 +107,7 @@ def check_input(system: System, samples: Samples, sizes: Array) -> None:
         )
 
 
-def check_impact(system: System, times: Array, states: Array, angles: Array, sizes: Array) -> None:
+def check_impact(system: System, times: Array, states: Array, sizes: Array) -> None:
     """The samples must end where the guard first falls through zero, and reset to their start."""
     impact, period = system.impact, times[-1] - times[0]
     assert impact is not None
@@ -155,7 +146,7 @@ def check_impact(system: System, times: Array, states: Array, angles: Array, siz
             "The guard's sign is wrong: it rises through zero at the orbit's end, and only a fall "
             "is an impact. Change its sign."
         )
-    miss = wrapped(impact.reset(end) - states[0], angles)
+    miss = wrapped(impact.reset(end) - states[0], system.angles)
     spread = np.abs(impact.jacobian(end, sizes)) + np.eye(system.n)
     if not (np.abs(miss) <= spread @ allowance(states, sizes)).all():
         raise InputError(

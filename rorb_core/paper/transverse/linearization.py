@@ -17,10 +17,9 @@ from ..._arguments import Function, real_array
 from ..._base import Array, DesignError, InputError, MatrixLike, Result, Sampler, StateFunction
 from ..._numerics import evaluate, jacobians
 from ..._table import Table, merged
-from ..lti.spectrum import TooManyError
 from ..lti.surfaces import Surfaces
 from ..periodic.factorization import Floquet, exponents_of, floquet
-from ..periodic.problem import PeriodicMatrix, Problem, Tolerance
+from ..periodic.problem import PeriodicMatrix, Tolerance
 from ..periodic.riccati import Riccati, periodic_lyapunov, periodic_riccati
 from ..periodic.surfaces import PeriodicSurface, periodic_surfaces
 from .chart import Chart
@@ -29,11 +28,6 @@ from .checks import TOLERANCE, warn_of_crease
 NEUTRAL = 1e-7  # A decay over one period that the error of a numerical A could account for.
 _CANCELLED = 1e-8  # An entry that cancels to this share of its terms is taken to be zero.
 _ON_ORBIT = 1e-4  # A feedback may miss the nominal input by this share of the input that it uses.
-
-TOO_MANY = (
-    "With so many states and inputs there are too many candidates for a Floquet surface to list. "
-    'S = BᵀR serves instead, which surface="auto" chooses.'
-)
 
 
 class Linearization(Result):
@@ -66,9 +60,7 @@ class Linearization(Result):
     def with_lqr(self, factor: float = 1.0) -> "Linearization":
         """The same system under the LQR of Proposition 4, with `Gamma` `factor` times as large."""
         old: Any = self.Gamma
-        Gamma = (
-            self.tabulate(lambda t: factor * old(t)) if callable(old) else factor * np.array(old)
-        )
+        Gamma = self.tabulate(lambda t: factor * old(t)) if callable(old) else np.dot(factor, old)
         lqr = periodic_riccati(self.A, self.B, self.Q, Gamma, Q_jump=self.Q_jump, **self._options)
         return replace(self, K=lqr.K, Gamma=Gamma, _riccati=lqr)
 
@@ -79,9 +71,7 @@ class Linearization(Result):
 
     def exponents_of(self, A: Table, jump: Array | None) -> Array:
         """The Floquet exponents of another system along the same orbit."""
-        exponents = exponents_of(Problem(A, self.period, None, self._tolerance, jump))
-        self._tolerance.check(exponents.alarm, "the exponents")
-        return exponents.values
+        return exponents_of(A, self.period, self._tolerance, jump, "A")
 
     @cached_property
     def A_closed(self) -> Table:
@@ -96,10 +86,7 @@ class Linearization(Result):
     @cached_property
     def surfaces(self) -> Surfaces[PeriodicSurface]:
         """The closed loop's candidate surfaces (Proposition 2)."""
-        try:
-            return periodic_surfaces(self.A, self.B, self.K, **self._options)
-        except TooManyError:
-            raise TooManyError(TOO_MANY) from None
+        return periodic_surfaces(self.A, self.B, self.K, **self._options)
 
     @cached_property
     def exponents(self) -> Array:
@@ -139,10 +126,8 @@ class Linearization(Result):
         return table if self.jump is None else table.with_jump()
 
     def _rows(self) -> dict[str, Any]:
-        states, inputs = self.B.shape
-        rows = {"period": self.period, "transverse states": states, "inputs": inputs}
-        jump = {} if self.jump is None else {"jump": self.jump}
-        return rows | jump | {"exponents": self.exponents}
+        sizes = dict(zip(["transverse states", "inputs"], self.B.shape, strict=True))
+        return {"period": self.period, **sizes, "jump": self.jump, "exponents": self.exponents}
 
 
 def linearize(

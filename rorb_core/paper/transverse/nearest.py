@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..._base import Array
-from ..._compiler import compilable, specialized
+from ..._compiler import specialized
 from ..._table import Table
 
 MOST_STEPS = 40  # Enough for bisection alone to reach 1e-12 of a piece.
@@ -64,7 +64,6 @@ def pack(fields: list[Any]) -> Array:
     return np.concatenate([head, *arrays], dtype=float)
 
 
-@compilable
 def nearest(arc: Any, x: Any, work: Any) -> float:
     """The time at which the packed `arc` is nearest to `x`. `work` has room for three states."""
     n, pieces, breaks = int(arc[STATES]), int(arc[PIECES]), int(arc[BREAKS])
@@ -94,7 +93,6 @@ def nearest(arc: Any, x: Any, work: Any) -> float:
     return t if is_open or t <= arc[breaks + pieces] * (1 - SEAM) else 0.0
 
 
-@compilable
 def short_way(difference: float, turn: float) -> float:
     """A `difference` less its whole turns, where `turn` is not zero."""
     if inf > abs(difference) > turn / 2 > 0:
@@ -102,7 +100,6 @@ def short_way(difference: float, turn: float) -> float:
     return difference
 
 
-@compilable
 def _descend(arc: Any, x: Any, piece: int, z: float, least: float, work: Any) -> tuple[float, ...]:
     """The least cost in a piece and its place, from the guess `z`; or any cost above `least`."""
     low, high, cost = -1.0, 1.0, inf
@@ -125,7 +122,6 @@ def _descend(arc: Any, x: Any, piece: int, z: float, least: float, work: Any) ->
     return cost, z
 
 
-@compilable
 def _cost(arc: Any, x: Any, piece: int, z: float, work: Any) -> tuple[float, float, float, float]:
     """Half the squared distance at the place `z` of a piece, and three derivatives in `z`.
 
@@ -152,14 +148,12 @@ def _cost(arc: Any, x: Any, piece: int, z: float, work: Any) -> tuple[float, flo
     return cost, slope, curvature, third
 
 
-@compilable
 def on_piece(arc: Any, table: int, piece: int, z: float) -> tuple[int, int, int, float]:
     """A place in a `table`: where its piece's coefficients start, their order and size, and `z`."""
     order, size = int(arc[table + ORDER]), int(arc[table + SIZE])
     return int(arc[table + COEFFICIENTS]) + piece * order * size, order, size, z
 
 
-@compilable
 def polynomial(arc: Any, place: Any, entry: int) -> tuple[float, float, float]:
     """One `entry` of a table at a `place` from `on_piece`, and its two derivatives in ``z``."""
     first, order, size, z = place

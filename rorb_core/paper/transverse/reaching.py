@@ -91,13 +91,12 @@ class ReachingLaw(Result):
     c2_estimate: float
     sampled_radius: float
     tube_radius: float
-    _P_range: Array  # its least and its largest eigenvalue
     _synthesis: Synthesis
     _boundary_layer: float
 
     def zeta(self, x: Any) -> float:
         """The gain ``ζ(x)``."""
-        chart, (least, most) = self._synthesis.chart, self._P_range
+        chart, (least, most) = self._synthesis.chart, np.linalg.eigvalsh(self.P)[[0, -1]]
         r = np.linalg.norm(chart.locate(as_state(x, chart.system.n))[1])
         push = (self.c0 + self.c1_estimate * r) * self.disturbance_bound + self.c2_estimate * r**2
         return float((most**0.5 * self.mu_star + most * push) / (self.upsilon * least))
@@ -109,7 +108,7 @@ class ReachingLaw(Result):
 
     def time_bound(self, x: Any) -> float:
         """The latest time at which a run from `x` that stays in the tube reaches the manifold."""
-        sigma, decay = self.sigma(x), 1 / self._P_range[1]
+        sigma, decay = self.sigma(x), 1 / np.linalg.eigvalsh(self.P)[-1]
         root = np.sqrt(sigma @ self.P @ sigma / 2)
         return float(2 / decay * np.log1p(decay * root / self.mu_star))
 
@@ -177,9 +176,9 @@ def reaching_law(
         c2 = max(c2, float(np.linalg.norm(terms.remainder)) / r**2)
     P = solve_continuous_lyapunov(F_sigma.T, -2 * np.eye(len(F_sigma)))
     c0, c0_hat = float(strengths.max()), float(1 / strengths.min())
-    least, most = P_range = np.linalg.eigvalsh(P)[[0, -1]]
+    least, most = np.linalg.eigvalsh(P)[[0, -1]]
     allowed = least * (1 - upsilon) / (most * c0_hat)
     tube = float(allowed / max(c1, allowed / radius))
     return ReachingLaw(
-        bound, mu_star, upsilon, P, c0, c0_hat, c1, c2, radius, tube, P_range, synthesis, layer
+        bound, mu_star, upsilon, P, c0, c0_hat, c1, c2, radius, tube, synthesis, layer
     )

@@ -5,12 +5,9 @@ from one that moves in small units. The equations can: they say how large an off
 must be before it matters.
 """
 
-from typing import Any
-
 import numpy as np
 
-from ..._arguments import real_array
-from ..._base import Array, InputError, read_only
+from ..._base import Array
 from ..._numerics import or_nan
 from .system import System
 
@@ -58,17 +55,6 @@ def authority(system: System, states: Array, sizes: Array) -> Array:
     columns = np.array([system.g(x) for x in states[:: len(states) // 12 + 1]])
     reach = np.abs(columns / sizes[:, None]).max(axis=(0, 1)) * system.period / (2 * np.pi)
     return 1 / np.where(reach > 0, reach, 1.0)
-
-
-def read_scale(value: Any, size: int, name: str) -> Array:
-    """`value` as `size` positive numbers; one number serves for all, and None stands for 1."""
-    array = real_array(1.0 if value is None else value, name).squeeze()
-    if array.shape not in [(), (size,)] or (array <= 0).any():
-        raise InputError(
-            f"{name} must be a positive number, or {size} of them: a typical size for each "
-            f"{name.removesuffix('_scale')}. It is {value!r:.60}."
-        )
-    return read_only(array * np.ones(size))
 
 
 def advice_on_scales(

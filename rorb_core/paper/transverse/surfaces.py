@@ -14,10 +14,10 @@ import numpy as np
 
 from ..._base import Array, DesignError, Result, describe
 from ..._table import Table
-from ..lti.spectrum import TooManyError
+from ..lti.spectrum import TOO_MANY, TooManyError
 from ..lti.surfaces import orthonormal
 from ..periodic.surfaces import PeriodicSurface, least_margin
-from .linearization import NEUTRAL, TOO_MANY, Linearization
+from .linearization import NEUTRAL, Linearization
 
 WIDE = 0.7  # The least `width` of a Floquet surface that the default accepts: about 45°.
 MOST_RANKED = 1000  # Listing more candidates than this would take several seconds.
@@ -138,9 +138,6 @@ class Diagnosis(Result):
         if hidden := len(self.candidates) - len(lines):
             lines.append(f"and {hidden} more, in diagnosis.candidates.")
         return "\n  ".join([self.advice, *lines])
-
-    def _repr_html_(self) -> None:
-        """Sentences read better as plain output than in a table."""
 
 
 def diagnose(loop: Linearization) -> Diagnosis:

@@ -124,7 +124,7 @@ class Synthesis(Result):
         chart = self.chart
         if self.feedback is not None:
             return np.asarray(self.feedback(chart.unwound(x, t)), float).reshape(chart.system.m)
-        return chart.system.feedforward(t) + chart.input_scale * (self.K(t) @ x_perp)
+        return chart.nominal_input(t) + chart.input_scale * (self.K(t) @ x_perp)
 
 
 def over_span(chart: Chart, matrix: Table) -> Table:

@@ -70,13 +70,14 @@ class System(Result):
     period: float
     n: int
     m: int
-    impact: Impact | None = None
+    angles: Array  # the states that count modulo 2π
+    impact: Impact | None
 
     @classmethod
-    def checked(
-        cls, f: Any, g: Any, nominal_input: Any, period: float, x: Array, impact: Any = None
-    ) -> "System":
-        """The system, once its functions have returned the right shapes at the state `x`."""
+    def checked(cls, f: Any, g: Any, T: float, x: Array, angles: Any, impact: Any) -> Self:
+        """The system with the period `T`, once its functions give the right shapes at `x`."""
+        if x.ndim != 1 or len(x) < 2:
+            raise InputError("The orbit or guess must hold the whole state: two entries or more.")
         n, f, g = len(x), Function(f, "f"), Function(g, "g")
         try:
             drift, columns = f(x), g(x)
@@ -91,8 +92,10 @@ class System(Result):
                 "each input, with fewer inputs than states."
             )
         g.shape = n, m
-        system = cls(f, g, None, period, n, m, Impact.checked(impact, x))
-        return system if nominal_input is None else system.with_input(nominal_input)
+        turns = np.atleast_1d(angles)
+        if turns.size and (turns.dtype.kind not in "iu" or not np.isin(turns, range(-n, n)).all()):
+            raise InputError(f"angles must list indices of states, 0 to {n - 1}, not {angles!r}.")
+        return cls(f, g, None, T, n, m, np.unique(turns.astype(int) % n), Impact.checked(impact, x))
 
     def with_input(self, nominal_input: Any) -> Self:
         """The same system under this nominal input."""
@@ -104,17 +107,11 @@ class System(Result):
         """``f(x) + g(x) u``; None stands for no input, and spares the call of ``g``."""
         return self.f(x) if u is None else self.f(x) + self.g(x).dot(u)
 
-    def feedforward(self, t: float) -> Array:
-        """The nominal input at `t`. It repeats or, with an impact, holds its end values."""
-        if self.nominal_input is None:
-            return np.zeros(self.m)
+    def input_at(self, t: float) -> Array | None:
+        """The nominal input at `t`, if any. It repeats or, with an impact, holds its end values."""
         if not 0 <= t <= self.period:
             t = t % self.period if self.impact is None else min(max(t, 0.0), self.period)
-        return self.nominal_input(t)
-
-    def input_at(self, t: float) -> Array | None:
-        """`feedforward`, or None where the orbit needs no input, as `rate` takes it."""
-        return None if self.nominal_input is None else self.feedforward(t)
+        return None if self.nominal_input is None else self.nominal_input(t)
 
     def flow(self, t: float, x: Array) -> Array:
         """The rate at `x` under the nominal input of the time `t`."""
@@ -143,17 +140,10 @@ class Orbit(Result):
 
     @classmethod
     def fit(
-        cls,
-        curve: Sampler,
-        breaks: Array,
-        angles: Array,
-        tolerance: float = 1e-11,
-        impact: Impact | None = None,
-        *,
-        scale: Array,
+        cls, system: System, curve: Sampler, breaks: Array, scale: Array, tolerance: float = 1e-11
     ) -> "Orbit":
         """Store `curve`, which is continuous on ``[0, breaks[-1]]`` and takes arrays of times."""
-        period = float(breaks[-1])
+        period, angles, impact = float(breaks[-1]), system.angles, system.impact
         start, end = curve(np.array([0.0, period]))
         turn = whole_turns(end - start, angles) * (impact is None)
         remedy = "Make f, g and nominal_input smooth along it."
@@ -236,7 +226,7 @@ def _continued(system: System, orbit: Orbit, end: float) -> tuple[float, Any]:
         speed, room = speed_and_room(t, states(t)) / speed_and_room(end, start)
         return _SPEEDS[0] < speed < _SPEEDS[1] and room >= 0.5
 
-    way = steps(system.flow, start, (end, end + reach), 1e-12, sizes, False, abs(reach) / 8)
+    way = steps(system.flow, start, (end, end + reach), 1e-12, sizes, rough=False)
     taken = takewhile(is_clear, islice(way, 200))  # Ten steps usually do.
     last, states = [(end, None), *taken][-1]
     return last if (last - end) / reach > 1e-3 else end, states

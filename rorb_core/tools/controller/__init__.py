@@ -7,7 +7,7 @@ writes them into the C template ``kernel.c``.
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from math import isfinite
 from os import PathLike
 from typing import Any
@@ -117,7 +117,7 @@ class Controller(kernel.Law):
                 u[:] = feedback(work[n : 2 * n]).ravel()
             kernel.switch(tables.data, sigma.data, u.data)
         else:
-            self._command(tables, x, out)
+            specialized(kernel.command)(tables, x, out)
         if not isfinite(sum(out.tolist())):
             if self.source:
                 self.source.chart.locate(x)  # coordinates that have a domain name it in their error
@@ -125,13 +125,6 @@ class Controller(kernel.Law):
                 f"The feedback or the coordinates are undefined at x = {x}. Stay nearer the orbit."
             )
         return out
-
-    @cached_property
-    def _command(self) -> Any:
-        return specialized(kernel.command)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}  # no machine code
 
     def _stored(self) -> kernel.Law:
         """The controller in tables alone."""
@@ -142,8 +135,8 @@ class Controller(kernel.Law):
         return replace(self, rows=rows, domain=_domain(self), constraint=None)
 
     def _rows(self) -> dict[str, Any]:
-        note = {"stored": "to first order"} if self.first_order and not self.source else {}
-        return {"kind": self.kind, "gain": self.gain, "boundary_layer": self.boundary_layer, **note}
+        rows = {"kind": self.kind, "gain": self.gain, "boundary_layer": self.boundary_layer}
+        return rows | {"stored": "to first order" if self.first_order and not self.source else None}
 
 
 def controller(

@@ -15,7 +15,7 @@ from ..._base import Array, InputError
 from ..._table import Table
 from ...paper.transverse import nearest
 from ...paper.transverse.chart import gentle_pieces
-from .files import EXACT, FIRST_ORDER, KINDS, as_path
+from .files import EXACT, FIRST_ORDER, as_path
 from .kernel import WORK, Law, command
 
 AGREEMENT = {"double": 1e-6, "single": 1e-3}  # With Python, as a share of the largest input.
@@ -252,7 +252,7 @@ def _head(law: Law, name: str, limits: Array, state_names: Any) -> dict[str, str
     lines += [f"u[{i}]  from {low:g} to {high:g}" for i, (low, high) in enumerate(limits.T)]
     switching = f" with gain {law.gain:g} and boundary layer {law.boundary_layer:g}"
     about = (
-        f"{name}.c, written by rorb. It holds {KINDS[law.kind]}{switching * (law.gain > 0)} "
+        f"{name}.c, written by rorb. It is the {law.kind} controller{switching * (law.gain > 0)} "
         f"for an orbit of period {law.period:.6g}{' with one impact' * (not orbit.repeats)}. "
     ) + (FIRST_ORDER if law.first_order else EXACT)
     return {"about": "\n * ".join(textwrap.wrap(about, 77)), "signals": "\n *   ".join(lines)}

@@ -13,15 +13,10 @@ from ..._arguments import MAX_STATES, choice, positive, real_array, weight
 from ..._base import Array, InputError
 from ..._table import Table
 from ...paper.transverse.nearest import Arc
+from ...paper.transverse.synthesis import KINDS
 from .kernel import Law
 
 FORMAT, VERSION = "rorb-controller", 1
-KINDS = {
-    "nominal": "the nominal feedback",
-    "smc": "the sliding-mode controller (SMC)",
-    "lrc": "the Lyapunov redesign controller (LRC)",
-    "pure_smc": "the pure sliding-mode controller, with no nominal feedback,",
-}
 
 LARGEST = 32 * 2**20  # Bytes. Twenty states and six inputs take a few million.
 MOST_ITEMS = 2**22  # Numbers take about 20 bytes each, so a file of that size has under half.
@@ -136,7 +131,8 @@ def _checked(fields: dict[str, Any]) -> dict[str, Any]:
     repeats, exact = fields["repeats"], fields["exact"]
     if _numbers(fields, "version") != VERSION or {type(repeats), type(exact)} != {bool}:
         raise InputError(f'"version" must be {VERSION}, and "repeats" and "exact" true or false.')
-    law: dict[str, Any] = dict(kind=choice(fields["kind"], KINDS, '"kind"'), first_order=not exact)
+    kind = choice(fields["kind"], [kind for kind in KINDS if kind != "lqr"], '"kind"')
+    law: dict[str, Any] = {"kind": kind, "first_order": not exact}
     for name in "period", "gain", "boundary_layer":
         law[name] = positive(_numbers(fields, name), f'"{name}"', or_zero=name != "period")
     law["state_scale"] = _numbers(fields, "state_scale", range(2, MAX_STATES + 2))

@@ -14,7 +14,6 @@ from math import nan, sqrt
 from typing import Any
 
 from ..._base import Array, Result
-from ..._compiler import compilable
 from ..._table import Table
 from ...paper.transverse import nearest as arc
 from ...paper.transverse.nearest import Arc, polynomial, short_way
@@ -48,7 +47,6 @@ class Law(Result):
         return arc.pack(fields + (arc.layout(self.constraint) if self.constraint else [0]))
 
 
-@compilable
 def command(tables: Any, x: Any, out: Any) -> float:
     """Write the input for the state `x`, then ``σ``, then `work`. Return the time on the orbit."""
     m = int(tables[INPUTS])
@@ -60,7 +58,6 @@ def command(tables: Any, x: Any, out: Any) -> float:
     return t
 
 
-@compilable
 def offset(tables: Any, t: float, x: Any, work: Any) -> float:
     """The distance of `x` from the orbit's point at the time `t`, in units of `state_scale`.
 
@@ -68,7 +65,7 @@ def offset(tables: Any, t: float, x: Any, work: Any) -> float:
     multiplies. That is ``e`` again, or a planned motion's ``(y, y', I)``; NaN outside the domain.
     """
     n, turns, scale = int(tables[arc.STATES]), int(tables[arc.TURNS]), int(tables[STATE_SCALE])
-    domain, place, square = int(tables[DOMAIN]), _place(tables, arc.ORBIT, t), 0.0
+    domain, place, square = int(tables[DOMAIN]), place_of(tables, arc.ORBIT, t), 0.0
     for i in range(n):
         point = polynomial(tables, place, i)[0]
         work[i] = work[2 * n + i] = e = short_way(x[i] - point, tables[turns + i])
@@ -81,10 +78,9 @@ def offset(tables: Any, t: float, x: Any, work: Any) -> float:
     return sqrt(square)
 
 
-@compilable
 def law(tables: Any, t: float, work: Any, u: Any, sigma: Any) -> None:
     """Fill in the nominal input `u`, and `sigma`, from the third vector of `work`."""
-    first, order, size, z = _place(tables, LAW, t)
+    first, order, size, z = place_of(tables, LAW, t)
     m, e, width = int(tables[INPUTS]), 2 * int(tables[arc.STATES]), int(size / tables[INPUTS] / 2)
     for i in range(m):
         u_i = sigma_i = 0.0
@@ -98,7 +94,6 @@ def law(tables: Any, t: float, work: Any, u: Any, sigma: Any) -> None:
         u[i], sigma[i] = u_i, sigma_i
 
 
-@compilable
 def switch(tables: Any, sigma: Any, u: Any) -> None:
     """Add the switching term to `u`. A relay gives nothing where `sigma` is zero."""
     m, scale, square = int(tables[INPUTS]), int(tables[INPUT_SCALE]), 0.0
@@ -110,13 +105,12 @@ def switch(tables: Any, sigma: Any, u: Any) -> None:
             u[i] -= tables[scale + i] * slope * sigma[i]
 
 
-@compilable
 def _constraint_coordinates(tables: Any, work: Any) -> None:
     """Put the coordinates ``(y, y', I)`` of appendix A.4 in the third vector of `work`."""
     n, turns = int(tables[arc.STATES]), int(tables[arc.TURNS])
     size, x, out = n // 2, n, 2 * n
     theta, rate = work[x + size - 1], work[x + n - 1]
-    place = _place(tables, CONSTRAINT, theta)
+    place = place_of(tables, CONSTRAINT, theta)
     for i in range(size - 1):
         Phi, slope = polynomial(tables, place, i)[0], polynomial(tables, place, size + i)[0]
         work[out + i] = short_way(work[x + i] - Phi, tables[turns + i])
@@ -125,8 +119,7 @@ def _constraint_coordinates(tables: Any, work: Any) -> None:
     work[out + n - 2] = inertia * rate * rate / 2 - energy
 
 
-@compilable
-def _place(tables: Any, table: int, t: float) -> tuple[int, int, int, float]:
+def place_of(tables: Any, table: int, t: float) -> tuple[int, int, int, float]:
     """The place of the time `t` in a `table`, as `polynomial` takes it."""
     first = low = int(tables[table + arc.BREAKS])
     high = first + int(tables[table + arc.PIECES])

@@ -14,7 +14,7 @@ little open. Once the pulls have come to rest, the shortest moves close what is 
 """
 
 from copy import copy
-from dataclasses import field, replace
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -24,7 +24,7 @@ from scipy import interpolate, sparse
 
 from ..._base import Array, Result, Sampler, warn
 from ..._numerics import or_nan, rough_jacobians, whole_turns
-from ..._table import NOISE, ORDER, Table
+from ..._table import NOISE, ORDER, Table, divided
 from ...paper.transverse.sizes import authority, state_sizes
 from ...paper.transverse.system import Orbit, System
 
@@ -46,12 +46,6 @@ _NODES = np.concatenate([[-1], legendre.legroots([0] * (ORDER - 2) + [-1, 1])[:-
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, ORDER - 1))
 _LAGRANGE = np.linalg.inv(chebyshev.chebvander(_NODES[1:], ORDER - 2))
 _BUTCHER = chebyshev.chebval(_NODES[1:], chebyshev.chebint(_LAGRANGE, lbnd=-1, scl=0.5)).T
-
-
-class Model(System):
-    """The caller's system, with the states that count modulo 2π."""
-
-    angles: Array = field(kw_only=True)
 
 
 class Lap(Result):
@@ -77,7 +71,7 @@ class Chain:
     one there is an `error`, of which `noise` is the model's own. The larger of the two is `miss`.
     """
 
-    def __init__(self, model: Model, lap: Lap) -> None:
+    def __init__(self, model: System, lap: Lap) -> None:
         self.model, self.lap, self.noise = model, lap, 0.0
         self.period, self.amplitudes = lap.period, np.array(lap.amplitudes)
         self.sizes = state_sizes(self.system, lap.phases * lap.period, lap.states)
@@ -121,10 +115,7 @@ class Chain:
             coarse = (errors > allowed) & (np.diff(phases.searchsorted(self.breaks)) > ORDER / 2)
             if not coarse.any() or len(coarse) > MOST_STEPS / 4:
                 return
-            self._halve(coarse)
-
-    def _halve(self, steps: Array) -> None:
-        self.breaks = np.union1d(self.breaks, (self.breaks[:-1] + self.breaks[1:])[steps] / 2)
+            self.breaks = divided(self.breaks, 1 + coarse)
 
     def _field(self, phases: Array) -> Sampler:
         """``f + g u`` as a function of the states at these `phases`."""
@@ -155,7 +146,7 @@ class Chain:
             coarse = (errors > max(tolerance, self.noise)) & (np.diff(self.breaks) > NARROWEST)
             if not coarse.any() or len(coarse) + coarse.sum() > MOST_STEPS:
                 return
-            self._halve(coarse)
+            self.breaks = divided(self.breaks, 1 + coarse)
             self.states, self._rates = curve(self.phases), self._rates.repeat(1 + coarse, axis=0)
             new = coarse.repeat(1 + coarse)
             self._rates[new] = self._field(self.phases[new])(self.states[new])
@@ -307,11 +298,11 @@ class Chain:
 
         inside, sliver = np.sort((self.breaks[:-1] + shift) % 1), np.diff(self.breaks).min() / 4
         breaks = np.r_[0, inside[(inside > sliver) & (inside < 1 - sliver)], 1] * period
-        return Orbit.fit(shifted, breaks, self.model.angles, SOLVED, impact, scale=self.sizes)
+        return Orbit.fit(self.model, shifted, breaks, self.sizes, SOLVED)
 
 
 @np.errstate(all="ignore")  # Newton's method may try states where f overflows.
-def correct(model: Model, lap: Lap) -> Chain | None:
+def correct(model: System, lap: Lap) -> Chain | None:
     """The solution nearest the lap, or the nearest miss; or None if Newton's method runs away."""
     try:
         chain = Chain(model, lap)

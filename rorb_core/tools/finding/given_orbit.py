@@ -14,7 +14,7 @@ from ..._samples import Samples, is_pair, read_samples
 from ...paper.transverse import checks
 from ...paper.transverse.sizes import state_sizes
 from ...paper.transverse.system import Orbit, System, extended
-from .collocation import FEWEST_STEPS, LOOSE, Lap, Model, correct
+from .collocation import FEWEST_STEPS, LOOSE, Lap, correct
 from .logs import KEPT
 from .states import ONE_ROUND, Trajectory
 
@@ -28,9 +28,8 @@ def read_orbit(
 ) -> tuple[System, Orbit]:
     """Check that `given` is a periodic solution, and return it as an accurate, smooth curve."""
     samples = _samples(given, period, impact is not None)
-    system = System.checked(f, g, None, period, samples.values[0], impact)
-    angles = checks.read_angles(angles, system.n)
-    model, samples = _on_one_clock(Model(**vars(system), angles=angles), nominal_input, samples)
+    model = System.checked(f, g, period, samples.values[0], angles, impact)
+    model, samples = _on_one_clock(model, nominal_input, samples)
     if np.ptp(samples.values, axis=0).max() <= SAME * np.abs(samples.values).max():
         raise InputError(
             "The orbit stays at one point: it is an equilibrium, which has no transverse "
@@ -40,12 +39,12 @@ def read_orbit(
     times, states = samples.times, samples.values
     sizes = state_sizes(model, times, states)
     if impact is None:
-        checks.check_closes(states, period, angles, sizes)
+        checks.check_closes(model, states, sizes)
     else:
-        checks.check_impact(model, times, states, angles, sizes)
-    checks.check_angles(model, states, angles, sizes)
+        checks.check_impact(model, times, states, sizes)
+    checks.check_angles(model, states, sizes)
     if nominal_input is not None:
-        checks.check_input(model, samples, sizes)
+        checks.check_input(model, states[0], sizes)
 
     # A curve that takes arrays, as those of this package do, is cheap to test and may be exact.
     orbit = _if_exact(model, given, sizes) if getattr(given, "accepts_arrays", False) else None
@@ -54,7 +53,7 @@ def read_orbit(
         return model, orbit
     model = replace(model, period=orbit.period)
     times = np.append(orbit.grid(8), orbit.period)  # Coarse samples can hide an earlier impact.
-    checks.check_impact(model, times, orbit(times), angles, sizes)
+    checks.check_impact(model, times, orbit(times), sizes)
     return model, extended(model, orbit)
 
 
@@ -75,17 +74,14 @@ def _samples(given: Any, period: float, has_impact: bool) -> Samples:
             "state, call rorb.find_orbit."
         )
     samples = read_samples(given, "The orbit", log=has_impact)  # An impact's time may come twice.
-    if samples.values.ndim != 2 or samples.values.shape[1] < 2:
-        raise InputError("The orbit must hold the whole state, which has two entries or more.")
     return samples[np.diff(samples.times, prepend=-np.inf) > 0]  # The first row of each time.
 
 
-def _on_one_clock(model: Model, nominal_input: Any, samples: Samples) -> tuple[Model, Samples]:
+def _on_one_clock(model: System, nominal_input: Any, samples: Samples) -> tuple[System, Samples]:
     """The model with its input, and the samples, on a clock that starts in the first period.
 
-    A smooth orbit's clock loses only whole periods; one with an impact starts at 0. Where the
-    samples start late, the input may be given on their times or on ``[0, period]``. The reading
-    that better explains the samples is taken.
+    A smooth orbit's clock loses only whole periods; one with an impact starts at 0. The input may
+    be on the samples' times or on ``[0, period]``, whichever explains the samples better.
     """
     period, start = model.period, float(samples.times[0])
     first = start % period if model.impact is None else 0.0
@@ -95,28 +91,27 @@ def _on_one_clock(model: Model, nominal_input: Any, samples: Samples) -> tuple[M
     if not callable(nominal_input) and not np.isscalar(nominal_input):
         knots = read_samples(nominal_input, "nominal_input", 2)
         nominal_input = CubicSpline(knots.times, knots.values)
-    given, readings = Function(nominal_input, "nominal_input", "time"), []
+    given = Function(nominal_input, "nominal_input", "time")
 
     def late(t: float) -> Array:
         return given(start + t - first + period * (t < first))
 
-    for reading in (late, nominal_input) if start else ():
+    def miss(reading: Any) -> float:
         with suppress(ValueError, ArithmeticError):  # An interpolant may refuse other times.
-            driven = model.with_input(reading)
-            misses = _step_errors(driven, samples[samples.times <= first + period])
-            readings.append((np.abs(wrapped(misses, model.angles)).sum(), driven))
-    if not readings:
-        return model.with_input(nominal_input), samples
-    return min(readings, key=lambda reading: reading[0])[1], samples
+            lap = samples[samples.times <= first + period]
+            return np.abs(wrapped(_step_errors(model.with_input(reading), lap), model.angles)).sum()
+        return np.inf
+
+    return model.with_input(min(late, nominal_input, key=miss) if start else nominal_input), samples
 
 
-def _step_errors(model: Model, samples: Samples) -> Array:
+def _step_errors(model: System, samples: Samples) -> Array:
     """By how much each step from one sample to the next exceeds what its rates predict."""
     rates, lengths = model.flows(samples.times, samples.values), np.diff(samples.times)[:, None]
     return np.diff(samples.values, axis=0) - lengths * (rates[1:] + rates[:-1]) / 2
 
 
-def _one_round(model: Model, samples: Samples) -> Samples:
+def _one_round(model: System, samples: Samples) -> Samples:
     """The samples of exactly one period, with both of its ends and with its angles unwrapped."""
     period, span, times, states = model.period, samples.span, samples.times, samples.values.copy()
     if period - span > 1.5 * np.diff(times).max():
@@ -140,13 +135,12 @@ def _one_round(model: Model, samples: Samples) -> Samples:
     return Samples(np.append(times[inside], stop), np.vstack([states[inside], end]))
 
 
-def _if_exact(model: Model, curve: Any, sizes: Array) -> Orbit | None:
+def _if_exact(model: System, curve: Any, sizes: Array) -> Orbit | None:
     """The caller's own curve as an orbit, if it solves the equation."""
     period, breaks = model.period, np.linspace(0, model.period, FEWEST_STEPS + 1)
     if isinstance(curve, Orbit) and curve.period == period:
         breaks = curve.breaks[(curve.breaks >= 0) & (curve.breaks <= period)]
-    curve = Function(curve, "orbit")
-    orbit = Orbit.fit(curve, breaks, model.angles, impact=model.impact, scale=sizes)
+    orbit = Orbit.fit(model, Function(curve, "orbit"), breaks, sizes)
     grid = orbit.grid(3)
     rates = model.flows(grid, orbit(grid)) * period / sizes
     defect = np.abs(orbit.velocity(grid) * period / sizes - rates).max()
@@ -158,7 +152,7 @@ def _if_exact(model: Model, curve: Any, sizes: Array) -> Orbit | None:
     return orbit if defect < GOOD_ENOUGH * max(1.0, np.abs(rates).max() / (2 * np.pi)) else None
 
 
-def _refined(model: Model, samples: Samples, sizes: Array) -> Orbit:
+def _refined(model: System, samples: Samples, sizes: Array) -> Orbit:
     """The periodic solution through the samples of one round, which may hardly have to move."""
     period, start = model.period, float(samples.times[0])
     rows = np.unique(np.linspace(0, len(samples) - 1, KEPT).astype(int))

@@ -11,7 +11,8 @@ from ..._arguments import Function
 from ..._base import Array, DesignError, InputError, Result, Sampler
 from ..._numerics import evaluate, or_nan, wrapped
 from ..._samples import Samples, is_pair, read_samples
-from .collocation import Lap, Model
+from ...paper.transverse.system import System
+from .collocation import Lap
 from .logs import KEPT, fits, noise
 from .states import ONE_ROUND, Trajectory, repeating
 
@@ -31,7 +32,7 @@ class Input(Result):
     at: Sampler
     knots: Array | None = None
 
-    def motion_from(self, model: Model, x: Array, period: float | None) -> Samples:
+    def motion_from(self, model: System, x: Array, period: float | None) -> Samples:
         """The motion from `x` under this input: for the period, or else for as long as it lasts."""
         start, end = (0.0, 0.0) if self.knots is None else self.knots[[0, -1]]
         if not (span := period or end - start):
@@ -81,7 +82,7 @@ def _waves(count: int, is_gait: bool, phases: Array) -> Array:
     return np.cos(angles) * np.sqrt(1 + (k > 0))
 
 
-def read_input(given: Any, model: Model, guess: Samples | Array) -> Input:
+def read_input(given: Any, model: System, guess: Samples | Array) -> Input:
     """The input. Samples are held or interpolated, whichever explains a log better."""
     if callable(given):
         function = Function(given, "inputs", "time")
@@ -115,7 +116,7 @@ def read_input(given: Any, model: Model, guess: Samples | Array) -> Input:
     return min(smooth, held, key=lambda reading: misfit(model, guess, reading)[0])
 
 
-def misfit(model: Model, log: Samples, drive: Input | None) -> tuple[float, float]:
+def misfit(model: System, log: Samples, drive: Input | None) -> tuple[float, float]:
     """How badly the equation explains the log, from 0 to 1, and at which pace.
 
     Over a few dozen short stretches, the change of each state is held against the integral of its
@@ -154,7 +155,7 @@ def misfit(model: Model, log: Samples, drive: Input | None) -> tuple[float, floa
     return float(misses.mean()), pace
 
 
-def check_units(model: Model, log: Samples, drive: Input | None) -> bool:
+def check_units(model: System, log: Samples, drive: Input | None) -> bool:
     """Refuse a log that the model explains only in other units. Tell if it explains it as it is."""
     as_given, pace = misfit(model, log, drive)
     readings = [(as_given, pace, set[int]())]
@@ -182,7 +183,7 @@ def wrong_units(pace: float, in_degrees: list[int]) -> DesignError:
     return DesignError(f"{NO_ORBIT} in its units.{clock}{degrees * bool(in_degrees)}")
 
 
-def check_smooth(model: Model, log: Samples, lap: Lap) -> None:
+def check_smooth(model: System, log: Samples, lap: Lap) -> None:
     """Refuse a log that jumps within the lap, where the model's own motion does nothing like it."""
     part = log[slice(*log.times.searchsorted(lap.start + lap.period * np.array([-0.1, 1.1])))]
     # A jump is large, and dwarfs the changes next to it. A glitch does not: it comes back at once.

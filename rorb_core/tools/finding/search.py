@@ -7,8 +7,9 @@ from ..._base import Array, DesignError, InputError, Result
 from ..._numerics import wrapped
 from ..._samples import Samples
 from ...paper.transverse.checks import check_impact
-from ...paper.transverse.sizes import SHARE, authority, state_sizes
-from .collocation import LOOSE, Chain, Lap, Model, correct
+from ...paper.transverse.sizes import authority, settling_sizes, state_sizes
+from ...paper.transverse.system import System
+from .collocation import LOOSE, Chain, Lap, correct
 from .inputs import NO_ORBIT, Input, check_smooth, check_units, wrong_units
 from .logs import Signal, fits, noise, on_circles
 from .states import FIRST_LOOK, Trajectory, first_laps, first_steps, later_laps, later_steps
@@ -34,7 +35,7 @@ class Found(Result):
     flips: bool  # A multiplier lies below -1, so an orbit of twice the period may be near.
 
 
-def from_log(model: Model, log: Samples, period: float | None, drive: Input | None) -> Found:
+def from_log(model: System, log: Samples, period: float | None, drive: Input | None) -> Found:
     """The orbit near the part of a log that repeats, under the input `drive` if there is one."""
     is_gait, explained = model.impact is not None, check_units(model, log, drive)
 
@@ -91,7 +92,7 @@ def from_log(model: Model, log: Samples, period: float | None, drive: Input | No
     )
 
 
-def from_state(model: Model, x: Array, period: float | None) -> Found:
+def from_state(model: System, x: Array, period: float | None) -> Found:
     """The orbit near one state, or else the one on which its motion settles."""
     search, motion, impact = Search(model, x), Trajectory(model, x), model.impact
 
@@ -103,7 +104,7 @@ def from_state(model: Model, x: Array, period: float | None) -> Found:
                 return found
 
     # 2. A state in the basin of a stable cycle means that cycle. A walker is costly to follow.
-    if found := (search.nearest(NEAR) if impact else None) or search.settle(motion, period):
+    if found := (search.nearest(NEAR) if impact else None) or search.settle(motion, period, True):
         return found
 
     # 3. Any orbit that is near.
@@ -121,7 +122,7 @@ class Search:
     became of a state whose motion did not settle.
     """
 
-    def __init__(self, model: Model, guess: Lap | Array, noise: Array | float = 0.0) -> None:
+    def __init__(self, model: System, guess: Lap | Array, noise: Array | float = 0.0) -> None:
         self.model, self.guess, self.noise = model, guess, noise
         self.seen, self.flaw = list[Found](), ""
 
@@ -130,11 +131,11 @@ class Search:
         chain = correct(self.model, lap)
         if chain is None or not chain.miss <= LOOSE:
             return None
-        curve, period, angles = chain.curve, chain.period, self.model.angles
+        curve, period = chain.curve, chain.period
         if self.model.impact is not None:
             phases = np.append(curve.grid(16), 1)
             try:
-                check_impact(chain.system, phases * period, curve(phases), angles, chain.sizes)
+                check_impact(chain.system, phases * period, curve(phases), chain.sizes)
             except (InputError, DesignError) as error:
                 self.flaw = self.flaw or str(error)
                 return None
@@ -145,9 +146,7 @@ class Search:
         self.seen.append(_measured(chain, self.guess, self.noise, lap is self.guess))
         return self.seen[-1]
 
-    def settle(
-        self, motion: Trajectory, period: float | None, patiently: bool = True
-    ) -> Found | None:
+    def settle(self, motion: Trajectory, period: float | None, patiently: bool) -> Found | None:
         """The first orbit that attracts its own lap of the motion, or a gait near the guess."""
         impact = self.model.impact
         laps = later_steps(motion, impact, period) if impact else later_laps(motion, patiently)
@@ -205,9 +204,7 @@ def _measured(chain: Chain, guess: Lap | Array, noise: Array | float, in_phase: 
     """The chain, with how far the `guess` lies from it. A lap may be `in_phase` with it already."""
     system, points, start = chain.system, np.concatenate(chain.states), chain.lap.start
     lap = guess if isinstance(guess, Lap) else Lap(np.zeros(1), guess[None], chain.period)
-    # A state that hardly varies counts against the whole offset at which it would matter.
-    sizes = state_sizes(system, chain.phases.ravel() * chain.period, points)
-    sizes = np.where(sizes > np.ptp(points, axis=0), sizes / SHARE, sizes)
+    sizes = settling_sizes(points, state_sizes(system, chain.phases.ravel() * chain.period, points))
     # An input fixes the timing, and a gait's state is its start. Else the nearest point counts.
     timed = lap.waves is not None or (system.impact is not None and not isinstance(guess, Lap))
     phases = lap.phases if timed else _nearest(chain, lap.states, sizes)

@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 from ..._base import Array, DesignError
 from ..._numerics import or_nan, repeats, steps, wrapped
 from ..._samples import Samples
-from ...paper.transverse.system import Impact
-from .collocation import Lap, Model
+from ...paper.transverse.system import Impact, System
+from .collocation import Lap
 from .logs import ROUGH, fits, unwrapped
 
 FOREVER = 1e30  # A motion that gets here, in time or in space, has stopped or escaped.
@@ -30,7 +30,7 @@ class Trajectory:
     """
 
     def __init__(
-        self, model: Model, x: Array, span: Any = (0.0, FOREVER), sizes: Array | None = None
+        self, model: System, x: Array, span: Any = (0.0, FOREVER), sizes: Array | None = None
     ) -> None:
         self.model, self.x, self.ended = model, x, False
         self._times, self._states = [span[0]], [x]
@@ -245,7 +245,7 @@ def later_steps(motion: Trajectory, impact: Impact, period: float | None) -> Ite
     )
 
 
-def repeating(model: Model, x: Array) -> set[int]:
+def repeating(model: System, x: Array) -> set[int]:
     """The states that could be angles, since `f` stays the same at `x` when one gains 2π."""
     return {k for k in range(len(x)) if repeats(model.f, x[None], 2 * np.pi * np.eye(len(x))[k])}
 

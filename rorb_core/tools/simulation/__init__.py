@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arguments import choice, count, positive, read_limits, read_noise, real_array, vector
+from ..._arguments import choice, count, one_or_each, positive, read_limits, real_array, vector
 from ..._base import Array, DesignError, InputError, StateFunction
 from ...paper.transverse.chart import Chart
 from ...paper.transverse.reaching import ReachingLaw
@@ -190,7 +190,7 @@ def _real_plant(system: System, plant: Any, x0: Array) -> System:
     if not isinstance(plant, tuple | list) or len(plant) not in (2, 3):
         raise InputError("plant must be the pair (f, g) of the real system, or (f, g, impact).")
     impact = plant[2] if len(plant) == 3 else system.impact
-    real = System.checked(plant[0], plant[1], None, system.period, x0, impact)
+    real = System.checked(plant[0], plant[1], system.period, x0, (), impact)
     if real.m != system.m:
         raise InputError(f"The plant's g has {real.m} columns: it needs the model's {system.m}.")
     return real
@@ -209,7 +209,8 @@ class Simulation(Linker):
         super().__init__(n := chart.system.n)
         self._chart, self._times, self._period = chart, np.array(times), chart.orbit.period
         self.loop = loop = self.struct(Loop, n=n, m=chart.system.m, t_final=float(times[-1]))
-        spread, loop.delay = read_noise(noise, n), positive(delay, "delay", or_zero=True)
+        spread = one_or_each(noise, n, "noise", or_zero=True)
+        loop.delay = positive(delay, "delay", or_zero=True)
         if h is not None:
             loop.sample_time = h = _spacing(loop.t_final, h, "sample_time")
             loop.measure = self.callback(measure, "measure(t, x)", n)

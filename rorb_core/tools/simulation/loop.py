@@ -23,7 +23,6 @@ the inputs. In a sampled run it is the state alone.
 from math import exp, inf, nan
 from typing import Any
 
-from ..._compiler import compilable
 from . import run, steppers
 from .native import Address, Function, Rows, Struct, Vector, call, copy, finite, pointer
 from .run import RUNNING, Judge, judge
@@ -165,7 +164,6 @@ def rate(loop: Loop, t: float, y: Any, out: Any) -> None:
     call(loop.plant, t, driven, out)
 
 
-@compilable
 def _control(loop: Loop, t: float, y: Any) -> bool:
     """Let the law write the `command`, within its limits. Tell whether it is defined at `y`."""
     call(loop.law, t, y, loop.command)
@@ -175,12 +173,11 @@ def _control(loop: Loop, t: float, y: Any) -> bool:
     return defined
 
 
-@compilable
 def _actuate(loop: Loop, t: float, y: Any, applied: Any) -> bool:
     """Write the inputs that are `applied` at the time `t`, if the law is defined."""
     if loop.sample_time:  # The lag is solved exactly, so it never makes the equation stiff.
         left = exp(min(loop.arrived_at - t, 0.0) / loop.lag) if loop.lag else 0.0
-        target = _queued(loop, loop.next_arrival - 1)
+        target = pointer(loop.queue, (loop.next_arrival - 1) % loop.queue_rows * loop.m)
         for j in range(loop.m):
             applied[j] = target[j] + left * (loop.applied_then[j] - target[j])
         return True
@@ -190,7 +187,6 @@ def _actuate(loop: Loop, t: float, y: Any, applied: Any) -> bool:
     return defined
 
 
-@compilable
 def _pass_stop(loop: Loop) -> None:
     """Do all that is due now, and find the next stop."""
     s, h, slack = loop.stepper, loop.sample_time, SAME_TIME * (loop.stepper.t + loop.longest)
@@ -216,7 +212,6 @@ def _pass_stop(loop: Loop) -> None:
         loop.outcome = run.COMPLETED
 
 
-@compilable
 def _sample(loop: Loop) -> None:
     """Measure the state, and send the law's command on its way."""
     s, n, m, k, seen = loop.stepper, loop.n, loop.m, loop.next_sample, loop.seen
@@ -231,7 +226,7 @@ def _sample(loop: Loop) -> None:
         loop.outcome = run.NO_CONTROL
     for j in range(loop.memory):
         seen[n + j] += loop.sample_time * loop.command[m + j]
-    copy(loop.command, _queued(loop, k), m)
+    copy(loop.command, pointer(loop.queue, k % loop.queue_rows * m), m)
     if k == 0:  # The actuator starts at the first command, which therefore need not arrive.
         copy(loop.command, loop.applied_then, m)
     loop.next_sample += 1
@@ -239,12 +234,6 @@ def _sample(loop: Loop) -> None:
         s.method = steppers.THREE_EIGHTHS
 
 
-@compilable
-def _queued(loop: Loop, sample: int) -> Any:
-    return pointer(loop.queue, sample % loop.queue_rows * loop.m)
-
-
-@compilable
 def _find_pulse(loop: Loop, first: int) -> float:
     """The time of the next point of the grid, from `first` on, at which the disturbance is rough.
 
@@ -266,7 +255,6 @@ def _find_pulse(loop: Loop, first: int) -> float:
     return beyond * loop.spacing
 
 
-@compilable
 def _watch_headway(loop: Loop) -> None:
     """Change the method of a sampled run that needs many tries, and end a run that has stalled."""
     s, headway = loop.stepper, (loop.stepper.t - loop.checked) / loop.longest
@@ -283,7 +271,6 @@ def _watch_headway(loop: Loop) -> None:
         restart(s)
 
 
-@compilable
 def _finish_step(loop: Loop) -> None:
     """Cut the step just taken at any event, record and judge it, and move on to its end."""
     s, start, times = loop.stepper, loop.stepper.t, pointer(loop.times)
@@ -316,7 +303,6 @@ def _finish_step(loop: Loop) -> None:
         restart(s)
 
 
-@compilable
 def _find_event(loop: Loop, end: float) -> tuple[float, bool]:
     """The time just after the guard turns negative in this step, or inf; and whether it only
     comes within `graze` of zero, too near to tell."""
@@ -345,13 +331,11 @@ def _find_event(loop: Loop, end: float) -> tuple[float, bool]:
     return outside, False
 
 
-@compilable
 def _guard(loop: Loop, t: float, y: Any) -> float:
     call(loop.guard, t, y, loop.out)
     return loop.out[0] if loop.armed else loop.arming - loop.out[0]
 
 
-@compilable
 def _record(loop: Loop, t: float, y: Any) -> None:
     """Add a row for the time `t`, unless the controller is not defined there."""
     n, m, k, observed = loop.n, loop.m, loop.law_signals, loop.observed_signals

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ..._base import Array
-from ..._compiler import compilable
 from ...paper.transverse import nearest as arc
 from ...paper.transverse.nearest import nearest, short_way
 from ...paper.transverse.synthesis import Synthesis
@@ -54,7 +53,7 @@ def plant(data: Plant, t: float, x: Any, out: Any) -> None:
             out[i] += columns[i * m + j] * x[n + j]
 
 
-class Law(Struct):
+class Control(Struct):
     """A controller, and where the last state was relative to its orbit."""
 
     n: int
@@ -86,7 +85,7 @@ class Law(Struct):
     change: Vector
 
 
-def observe(data: Law, t: float, x: Any, out: Any) -> None:
+def observe(data: Control, t: float, x: Any, out: Any) -> None:
     """The time on the orbit, the offset and the distance; NaN where there is no projection."""
     n, tables, work = data.n, pointer(data.tables), pointer(data.work)
     if copy(x, pointer(data.x), n):
@@ -103,8 +102,7 @@ def observe(data: Law, t: float, x: Any, out: Any) -> None:
     copy(work, pointer(out, 1), n)
 
 
-@compilable
-def _nominal(law: Law, t: float, x: Any, u: Any) -> None:
+def _nominal(law: Control, t: float, x: Any, u: Any) -> None:
     """Write the nominal input, and leave ``σ`` in ``law.sigma``."""
     n, work = law.n, pointer(law.work)
     call(law.observe, t, x, law.sigma)  # for the phase and the work: `sigma` is written anew below
@@ -118,13 +116,13 @@ def _nominal(law: Law, t: float, x: Any, u: Any) -> None:
         u[j] += 0 * law.sigma[j]
 
 
-def unit_vector(law: Law, t: float, x: Any, out: Any) -> None:
+def unit_vector(law: Control, t: float, x: Any, out: Any) -> None:
     """The nominal input and the switching term, as a `Controller` computes them."""
     _nominal(law, t, x, out)
     kernel.switch(pointer(law.tables), pointer(law.sigma), out)
 
 
-def super_twisting(law: Law, t: float, x: Any, out: Any) -> None:
+def super_twisting(law: Control, t: float, x: Any, out: Any) -> None:
     """The multivariable super-twisting law, and the rate of its memory ``w``.
 
     ``u = k(x) - 1.5 √gain σ / √‖σ‖ + w`` and ``w' = -1.1 gain σ / ‖σ‖``, so the gain must exceed
@@ -143,7 +141,7 @@ def super_twisting(law: Law, t: float, x: Any, out: Any) -> None:
         out[law.m + j] = -TWIST_INTEGRAL * slope * scaled
 
 
-def integral_law(data: Law, t: float, x: Any, out: Any) -> None:
+def integral_law(data: Control, t: float, x: Any, out: Any) -> None:
     """The integral sliding mode: ``σ' = g⁺ (x' - f - g k)`` from ``σ = 0``, in the design's scales.
 
     Then ``σ'`` is the switching term plus the disturbance, whatever the rank of the transverse
@@ -171,7 +169,7 @@ def integral_law(data: Law, t: float, x: Any, out: Any) -> None:
     kernel.switch(tables, pointer(data.sigma), out)
 
 
-def integral_plant(data: Law, t: float, x: Any, out: Any) -> None:
+def integral_plant(data: Control, t: float, x: Any, out: Any) -> None:
     """In continuous time: the real plant's rate, and then that of ``σ`` in the input's units."""
     call(data.real, t, x, out)
     call(data.model, t, data.driven, data.expected)
@@ -181,8 +179,7 @@ def integral_plant(data: Law, t: float, x: Any, out: Any) -> None:
     copy(data.change, pointer(out, data.n), data.m)
 
 
-@compilable
-def _least_squares(data: Law) -> None:
+def _least_squares(data: Control) -> None:
     """Put ``g⁺ miss`` in `change`, by the normal equations."""
     m, g, gram = data.m, pointer(data.columns), pointer(data.gram)
     scale = _vector(pointer(data.tables), kernel.STATE_SCALE)
@@ -200,21 +197,20 @@ def _least_squares(data: Law) -> None:
     solve(gram, pointer(data.change), m)
 
 
-@compilable
 def _vector(tables: Any, entry: int) -> Any:
     return pointer(tables, int(tables[entry]))
 
 
-def link(sim: Linker, loop: Loop, synthesis: Synthesis, name: str, law: Any, real: System) -> Law:
+def link(sim: Linker, loop: Loop, source: Synthesis, name: str, law: Any, real: System) -> Control:
     """Give the loop its `real` plant, its `law` and its `observe`, and return the law's data."""
-    n, m, model = real.n, real.m, synthesis.chart.system
+    n, m, model = real.n, real.m, source.chart.system
 
     def link_plant(system: System, columns: Array) -> Function:
         f, g = sim.callback(system.f, "f(x)", n), sim.callback(system.g, "g(x)", n * m)
         return sim.function(plant, sim.struct(Plant, n=n, m=m, f=f, g=g, x=[nan], columns=columns))
 
-    def link_law(law: Controller) -> Law:
-        data = sim.struct(Law, n=n, m=m, tables=law.tables, x=[nan])
+    def link_law(law: Controller) -> Control:
+        data = sim.struct(Control, n=n, m=m, tables=law.tables, x=[nan])
         projection, coordinates, feedback = law.own
         data.projection = sim.callback(projection, "projection(x)", 1, domain=True)
         data.coordinates = sim.callback(coordinates, "coordinates(x)", n - 1, domain=True)
@@ -223,8 +219,8 @@ def link(sim: Linker, loop: Loop, synthesis: Synthesis, name: str, law: Any, rea
         return data
 
     # The distance is always the design's, even under a controller that came from elsewhere.
-    ours = isinstance(law, Controller) and law.source is synthesis
-    data = link_law(law if ours else controller(synthesis, "nominal"))
+    ours = isinstance(law, Controller) and law.source is source
+    data = link_law(law if ours else controller(source, "nominal"))
     loop.plant, loop.observe = link_plant(real, columns := np.zeros(n * m)), data.observe
     loop.memory = m * (name == "super_twisting")
     loop.law_signals, loop.observed_signals = m + loop.memory, 1
@@ -245,7 +241,7 @@ def link(sim: Linker, loop: Loop, synthesis: Synthesis, name: str, law: Any, rea
 
 
 def link_impact(
-    sim: Linker, loop: Loop, law: Law, impact: Impact, orbit: Orbit, x0: Array, tolerance: float
+    sim: Linker, loop: Loop, law: Control, impact: Impact, orbit: Orbit, x0: Array, tolerance: float
 ) -> list[tuple[float, Array, Array]]:
     """Give the loop its guard and reset. The list will get each impact's time and two states.
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from ... import _arguments
 from ..._base import Array, DesignError, InputError
-from ..._compiler import compilable, compiled, load_numba
+from ..._compiler import KNOWN, compiled, load_numba
 
 ROOM = 3 * _arguments.MAX_STATES + 4  # in a vector: for a state, a memory and lagging inputs
 
@@ -55,7 +55,6 @@ def pointer(vector: Any, start: int = 0) -> Any:
     return vector[start:] if start else vector
 
 
-@compilable
 def copy(source: Any, target: Any, n: int) -> bool:
     """Copy `n` numbers, and tell whether that changed the `target`."""
     changed = False
@@ -65,7 +64,6 @@ def copy(source: Any, target: Any, n: int) -> bool:
     return changed
 
 
-@compilable
 def finite(values: Any, n: int) -> bool:
     """Whether the first `n` values hold neither NaN nor infinity."""
     total = 0.0
@@ -288,4 +286,5 @@ def _teach_numba() -> Any:
         function_at(function.address)(function.data, t, pointer(x), pointer(out))
 
     numba.extending.overload(call, strict=False)(lambda *_: _call)
+    KNOWN.update([call, pointer])
     return numba

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..._base import Array, Result
-from ..._compiler import compilable
 from ...paper.transverse.nearest import short_way
 from .native import Struct, Vector, finite
 
@@ -16,37 +15,23 @@ RUNNING, COMPLETED, LEFT_DOMAIN, NO_CONTROL, NO_MEASUREMENT, NO_DISTURBANCE = ra
 NO_MOTION, DIVERGED, STALLED, GRAZED, PILED_UP, MISSED_IMPACT = range(6, 12)
 
 ENDINGS = {
-    COMPLETED: ("completed", "The run reached t_final."),
-    LEFT_DOMAIN: ("left_domain", "At t = {t} the state reached the edge of the model's domain."),
-    NO_CONTROL: ("left_domain", "After t = {t} the state left the controller's domain."),
-    NO_MOTION: (
-        "plant_undefined",
-        "Just after t = {t} the plant returned NaN or infinity, at a finite state and input. Check "
-        "its f and g, and any guard and reset, at the run's last state.",
-    ),
-    DIVERGED: ("diverged", "By t = {t} the state was a hundred times the orbit's size from it."),
-    STALLED: (
-        "stalled",
-        "At t = {t} the loop moves or switches too fast to be integrated. If the controller "
-        "switches, widen its boundary layer or give a sample_time; any controller may, far from "
-        "the orbit, where the nearest point jumps. If the plant or the disturbance does, smooth "
-        "it: tanh(v / 1e-4) for sign(v), and a held table for noise.",
-    ),
-    GRAZED: (
-        "grazed",
-        "At t = {t} the guard touched zero and turned back, so near that the tolerance cannot tell "
-        "whether there was an impact. Lower the tolerance, or move the start a little. A guard "
-        "must turn negative past the impact.",
-    ),
-    PILED_UP: (
-        "impacts_piled_up",
-        "Impacts follow each other ever faster towards t = {t}. The plant comes to rest on its "
-        "guard, and the model does not say what happens then.",
-    ),
-    MISSED_IMPACT: (
-        "missed_impact",
-        "The run reached t_final, but the guard did not fall through zero in its last two periods.",
-    ),
+    COMPLETED: "completed: The run reached t_final.",
+    LEFT_DOMAIN: "left_domain: At t = {t} the state reached the edge of the model's domain.",
+    NO_CONTROL: "left_domain: After t = {t} the state left the controller's domain.",
+    NO_MOTION: "plant_undefined: Just after t = {t} the plant returned NaN or infinity, at a "
+    "finite state and input. Check its f and g, and any guard and reset, at the run's last state.",
+    DIVERGED: "diverged: By t = {t} the state was a hundred times the orbit's size from it.",
+    STALLED: "stalled: At t = {t} the loop moves or switches too fast to be integrated. If the "
+    "controller switches, widen its boundary layer or give a sample_time; any controller may, far "
+    "from the orbit, where the nearest point jumps. If the plant or the disturbance does, smooth "
+    "it: tanh(v / 1e-4) for sign(v), and a held table for noise.",
+    GRAZED: "grazed: At t = {t} the guard touched zero and turned back, so near that the tolerance "
+    "cannot tell whether there was an impact. Lower the tolerance, or move the start a little. A "
+    "guard must turn negative past the impact.",
+    PILED_UP: "impacts_piled_up: Impacts follow each other ever faster towards t = {t}. The plant "
+    "comes to rest on its guard, and the model does not say what happens then.",
+    MISSED_IMPACT: "missed_impact: The run reached t_final, but the guard did not fall through "
+    "zero in its last two periods.",
 }
 """The word and the sentence for each outcome. ``{t}`` stands for the last time."""
 
@@ -71,7 +56,6 @@ class Judge(Struct):
     excess: float  # the largest ratio of a state's offset to its band
 
 
-@compilable
 def judge(so_far: Judge, t: float, observed: Any, n: int) -> int:
     """Take in what `observe` wrote at the start or at a step's end, and return the outcome."""
     if not finite(observed, n + 2):
@@ -103,9 +87,10 @@ def summary(final: Judge, outcome: int) -> dict[str, Any]:
     """How a run has ended and the verdicts on it, as fields of a `BaseRun`."""
     progress = final.late_advance / (final.t - final.late) if final.t > final.late else nan
     on_orbit = outcome == COMPLETED and progress >= PACE and final.settled < inf
+    word, sentence = ENDINGS[outcome].split(": ", 1)
     return {
-        "outcome": ENDINGS[outcome][0],
-        "reason": ENDINGS[outcome][1].format(t=f"{final.t:.6g}"),
+        "outcome": word,
+        "reason": sentence.format(t=f"{final.t:.6g}"),
         "converged": bool(on_orbit and final.settled <= final.late),
         "settling_time": float(final.settled) if on_orbit else None,
         "peak_distance": float(final.peak_distance),
@@ -133,6 +118,17 @@ class BaseRun(Result):
     kind: str
     gain: float
     period: float
+
+    def _rows(self) -> dict[str, Any]:
+        return {
+            "outcome": self.outcome,
+            "reason": self.reason if self.outcome != "completed" else None,
+            "converged": self.converged,
+            "progress": self.progress if self.progress < PACE else None,
+            "last time": float(self.t[-1]),
+            "peak distance": self.peak_distance,
+            "last distance": float(self.distance[-1]),
+        }
 
 
 class Run(BaseRun):
@@ -185,15 +181,5 @@ class Run(BaseRun):
     after_impacts: Array
 
     def _rows(self) -> dict[str, Any]:
-        rows = {
-            "outcome": self.outcome,
-            "reason": self.reason if self.outcome != "completed" else None,
-            "converged": self.converged,
-            "progress": self.progress if self.progress < PACE else None,
-            "impacts": len(self.impacts) or None,
-            "last time": float(self.t[-1]),
-            "peak distance": self.peak_distance,
-            "last distance": float(self.distance[-1]),
-            "peak input": float(np.abs(self.u).max()),
-        }
-        return {name: value for name, value in rows.items() if value is not None}
+        own = {"impacts": len(self.impacts) or None, "peak input": float(np.abs(self.u).max())}
+        return super()._rows() | own

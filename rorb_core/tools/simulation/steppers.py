@@ -17,7 +17,6 @@ import numpy as np
 from scipy.integrate import RK45
 
 from ..._base import ROUND_OFF
-from ..._compiler import compilable
 from .native import Address, Function, Rows, Struct, Vector, call, copy, finite, pointer
 
 THREE_EIGHTHS, DORMAND_PRINCE, BDF = range(3)
@@ -89,7 +88,6 @@ class Stepper(Struct):
     factors: Address
 
 
-@compilable
 def _weigh(s: Stepper, tolerance: float) -> None:
     """Set the `weights`. A value of over three sizes owes more to its origin than to motion."""
     for i in range(s.n):
@@ -97,14 +95,12 @@ def _weigh(s: Stepper, tolerance: float) -> None:
         s.weights[i] = 1 / max(tolerance * min(whole, 3 * s.scale[i]), ROUND_OFF * whole)
 
 
-@compilable
 def restart(s: Stepper) -> None:
     """Forget the past, since the equation or the state has jumped."""
     s.degree = s.steady = 0
     s.gamma = s.defect = 0.0
 
 
-@compilable
 def interpolate(s: Stepper, t: float, out: Any) -> None:
     """Write the state at the time `t` of the last step."""
     z, curve, degree = (t - s.origin) / s.h, s.curve, s.degree
@@ -115,7 +111,6 @@ def interpolate(s: Stepper, t: float, out: Any) -> None:
         out[i] = value
 
 
-@compilable
 def _evaluate(s: Stepper, t: float) -> bool:
     """Put the rate at ``s.point`` in ``s.slope``, and tell whether there is one."""
     call(s.equation, t, s.point, s.slope)
@@ -123,7 +118,6 @@ def _evaluate(s: Stepper, t: float) -> bool:
     return s.defined
 
 
-@compilable
 def _size(s: Stepper, error: Any) -> float:
     """The root mean square of `error`, in units of the error allowed."""
     square = 0.0
@@ -133,7 +127,6 @@ def _size(s: Stepper, error: Any) -> float:
     return sqrt(square / s.n)
 
 
-@compilable
 def runge_kutta(s: Stepper, longest: float) -> bool:
     """An explicit step."""
     _weigh(s, 0.3 * s.tolerance)  # Its estimate is the error of a lower order, so this is safe.
@@ -163,7 +156,6 @@ def runge_kutta(s: Stepper, longest: float) -> bool:
     return True
 
 
-@compilable
 def _mix(s: Stepper, row: int, stages: int, i: int) -> float:
     """Entry `i` of the first `stages`, weighted by a `row` of the method's tableau."""
     total = 0.0
@@ -172,7 +164,6 @@ def _mix(s: Stepper, row: int, stages: int, i: int) -> float:
     return total
 
 
-@compilable
 def bdf(s: Stepper, longest: float) -> bool:
     """A step of backward differentiation.
 
@@ -198,8 +189,9 @@ def bdf(s: Stepper, longest: float) -> bool:
     h, order = min(s.next_h, longest), s.degree
     if h != s.h:  # count the polynomial's time in steps of the new length
         for j in range(1, order + 1):
+            power = (h / s.h) ** float(j)  # Numba rounds a whole power otherwise than Python does.
             for i in states:
-                curve[j, i] *= (h / s.h) ** j
+                curve[j, i] *= power
         s.h, s.steady = h, 0
     if s.gamma != h / CORRECTORS[order, 1]:
         s.gamma = h / CORRECTORS[order, 1]
@@ -228,7 +220,6 @@ def bdf(s: Stepper, longest: float) -> bool:
     return False
 
 
-@compilable
 def _newton(s: Stepper) -> float:
     """Find the `correction`, and return its size; inf if the iteration fails."""
     correction, change, states = s.correction, s.change, range(s.n)
@@ -263,7 +254,6 @@ def _newton(s: Stepper) -> float:
     return inf
 
 
-@compilable
 def _choose_order(s: Stepper) -> None:
     """Take the order that promises the longest next step, and that length."""
     order = s.degree
@@ -283,13 +273,11 @@ def _choose_order(s: Stepper) -> None:
         s.degree += int(best == higher) - int(best == lower)
 
 
-@compilable
 def _growth(error: float, order: int, caution: float) -> float:
     """The factor on the length that would bring this error to 1, less a margin of `caution`."""
     return 1 / (caution * (error + 1e-30) ** (1 / (order + 1)))
 
 
-@compilable
 def _differentiate(s: Stepper) -> bool:
     """Fill in the Jacobian, and leave the rate at ``s.y`` in ``s.change``, if there is one."""
     copy(s.y, s.point, s.n)
@@ -307,7 +295,6 @@ def _differentiate(s: Stepper) -> bool:
     return True
 
 
-@compilable
 def _shift(s: Stepper, direction: float) -> None:
     """Expand the polynomial about the point one step on, or back, by Pascal's triangle."""
     curve, order = s.curve, s.degree
@@ -317,7 +304,6 @@ def _shift(s: Stepper, direction: float) -> None:
                 curve[j, i] += direction * curve[j + 1, i]
 
 
-@compilable
 def factor(matrix: Any, n: int) -> None:
     """Gaussian elimination in place, for `solve`. The diagonal is stored inverted.
 
@@ -332,7 +318,6 @@ def factor(matrix: Any, n: int) -> None:
                 matrix[i * n + j] -= matrix[i * n + k] * matrix[k * n + j]
 
 
-@compilable
 def solve(factors: Any, vector: Any, n: int) -> None:
     """Replace the right-hand side `vector` by the solution."""
     for i in range(n):

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arguments import choice, positive, read_limits, read_noise, real_array
+from ..._arguments import choice, one_or_each, positive, read_limits, real_array
 from ..._base import AccuracyWarning, Array, DesignError, InputError, Result
 from ...paper.transverse.surfaces import LyapunovSurface
 from ...paper.transverse.synthesis import KINDS, Synthesis
@@ -114,8 +114,8 @@ def tune(
     timing = np.array([sample_time, delay, lag * (lag > FASTEST * sample_time)])
     if kind == "super_twisting":  # The sinusoid at the orbit's frequency that has this rate.
         bound = bound * period / (2 * np.pi)
-    noise, limits = read_noise(noise, system.n), read_limits(limits, system.m)
-    task = Task(synthesis, kind, bound, timing, noise, limits)
+    noise = one_or_each(noise, system.n, "noise", or_zero=True)
+    task = Task(synthesis, kind, bound, timing, noise, read_limits(limits, system.m))
     _largest_gain(task)  # Limits that leave none are refused here, with their own remedy.
     try:
         return _tuned(task)
@@ -170,7 +170,7 @@ def _trial(task: Task, gain: float, layer: float, push: Array) -> float:
     """
     orbit, expected = task.synthesis.chart.orbit, task.best.distance
     decay = -task.growth(task.best.slope)
-    periods = TRIAL_PERIODS[1] if orbit.impact else np.clip(6 / decay, *TRIAL_PERIODS)
+    t_final = orbit.period * np.clip(np.inf if orbit.impact else 6 / decay, *TRIAL_PERIODS)
     sample_time, _, lag = task.timing
     step = max(sample_time, min(orbit.period / TRIAL_SAMPLES, task.dead_time))
     loop: dict[str, Any] = {"boundary_layer": layer, "limits": task.limits, "tolerance": 1e-6}
@@ -184,9 +184,7 @@ def _trial(task: Task, gain: float, layer: float, push: Array) -> float:
         return push * np.sin(task.frequency * t) if task.kind == "super_twisting" else push
 
     with warnings.catch_warnings(action="ignore"):  # The caller's own runs will give those.
-        run = simulate(
-            task.synthesis, task.kind, orbit(0.0), periods * orbit.period, gain, disturbance, **loop
-        )
+        run = simulate(task.synthesis, task.kind, orbit(0.0), t_final, gain, disturbance, **loop)
     if run.outcome == "completed" and run.progress >= PACE:
         _, earlier, late = (part.max() for part in np.array_split(run.distance, 3))
         settled = late <= max(1.02 * earlier, run.band / 10) and late <= max(3 * expected, run.band)

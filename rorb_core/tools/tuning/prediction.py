@@ -215,9 +215,8 @@ class Task:
         """What a stable loop settles at."""
         switching = self._switching(slope)
         on_rate = -self.w.T @ self.K_noise * (self.kind == "integral")
-        response, covariance = self.loop.steady(
-            self.K + switching, self.disturbances, self.K_noise - slope * self.S_noise, on_rate
-        )
+        gains, on_u = self.K + switching, self.K_noise - slope * self.S_noise
+        response, covariance = self.loop.steady(gains, self.disturbances, on_u, on_rate)
         shapes = np.array(np.dsplit(response[..., :-1], 3)) / self.synthesis.chart.input_scale
         harm = np.concatenate(self.offset @ shapes) * self.bound
         direction = np.linalg.svd(harm[np.linalg.norm(harm, axis=(1, 2)).argmax()])[2][0]
