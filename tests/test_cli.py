@@ -60,7 +60,7 @@ def test_a_run_that_breaks_leaves_earlier_output_whole(quick, monkeypatch, tmp_p
     def judge(*arguments):
         raise error
 
-    monkeypatch.setattr(claims, "judge", judge)
+    monkeypatch.setattr(reproduce, "judge", judge)
     assert reproduce.main(["reproduce", "--out", str(tmp_path)]) == status
     assert contents(tmp_path) == before
 
