@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
 from rorb_core.tools.simulation import steppers
-from rorb_core.tools.simulation.native import Function, Linker
+from rorb_core.tools.simulation.native import Closure, Linker
 from rorb_core.tools.simulation.steppers import BDF, DORMAND_PRINCE, THREE_EIGHTHS, Stepper
 
 
@@ -27,7 +27,7 @@ def stepper(set_numba):
 
     def make(method, t=0.0, stiffness=0.0, **fields):
         fields |= {"n": 2, "t": t, "y": exact(t), "scale": [1, 1], "tolerance": 1e3}
-        fields |= {"method": method, "equation": Function(rate, stiffness)}
+        fields |= {"method": method, "equation": Closure(rate, stiffness)}
         return Linker(2).struct(Stepper, jacobian=np.zeros(4), factors=np.zeros(4), **fields)
 
     return make
@@ -92,7 +92,7 @@ def test_a_step_that_meets_a_zero_pivot_fails_and_a_shorter_one_holds(stepper):
         out[0], out[1] = y[0] + y[1], y[0] - 5 * y[1]
 
     s = stepper(BDF, curve=[[1, 1], [2, -4]], degree=1, h=1.0, next_h=1.0)
-    s.equation, s.y[0], s.y[1], s.tolerance = Function(growth), 1.0, 1.0, 1e-2
+    s.equation, s.y[0], s.y[1], s.tolerance = Closure(growth), 1.0, 1.0, 1e-2
     assert not steppers.bdf(s, 1.0)  # I - h J has a zero in its corner
     assert any(steppers.bdf(s, 1.0) for _ in range(20))
     assert_allclose(s.y[:2], expm(s.h * np.array([[1, 1], [1, -5]])).sum(axis=1), atol=1e-2)

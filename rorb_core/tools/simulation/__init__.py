@@ -31,7 +31,7 @@ from ...paper.transverse.system import System
 from ..controller import WITH_MEMORY, Controller, checked_gain, controller
 from .loop import SAME_TIME, Loop, advance, rate
 from .model import link, link_impact
-from .native import Function, Linker
+from .native import Closure, Linker
 from .run import COMPLETED, MISSED_IMPACT, NO_DISTURBANCE, NO_MEASUREMENT, RUNNING, Run, summary
 from .steppers import BDF, THREE_EIGHTHS
 
@@ -269,7 +269,7 @@ class Simulation(Linker):
         with np.errstate(all="ignore"):
             while loop.outcome == RUNNING:
                 self.call(driver, y, y)
-        s.equation = loop.reset = Function()  # so that no cycle keeps the rows alive
+        s.equation = loop.reset = Closure()  # so that no cycle keeps the rows alive
         if loop.outcome in (NO_MEASUREMENT, NO_DISTURBANCE):
             name = "measure" if loop.outcome == NO_MEASUREMENT else "disturbance"
             raise InputError(f"{name}(t, x) must be finite, but is NaN or inf at t = {s.t:.6g}.")

@@ -24,7 +24,7 @@ from math import exp, inf, nan
 from typing import Any
 
 from . import run, steppers
-from .native import Address, Function, Rows, Struct, Vector, call, copy, finite, pointer
+from .native import Address, Closure, Rows, Struct, Vector, call, copy, finite, pointer
 from .run import RUNNING, Judge, judge
 from .steppers import BDF, Stepper, bdf, interpolate, restart, runge_kutta
 
@@ -42,11 +42,11 @@ AT_FAULT = 1e-9  # If a step so short still meets a NaN, the run ends there.
 class Loop(Struct):
     """A system, all that stands between its law and its plant, and the state of the run."""
 
-    law: Function
-    plant: Function
-    guard: Function
-    reset: Function
-    observe: Function
+    law: Closure
+    plant: Closure
+    guard: Closure
+    reset: Closure
+    observe: Closure
     n: int
     m: int
     memory: int  # the controller's own states
@@ -59,14 +59,14 @@ class Loop(Struct):
     # The real loop
     sample_time: float  # 0 in continuous time
     noise: Address  # one row for each sample, if there is noise
-    measure: Function
+    measure: Closure
     low: Vector
     high: Vector
     delay: float
     queue: Address  # the commands on their way; that of sample k is in row k modulo `queue_rows`
     queue_rows: int
     lag: float
-    disturbance: Function
+    disturbance: Closure
     breakpoints: Address  # the times at which it jumps, in order, and then inf
     spacing: float  # of the grid on which it is scanned for pulses
     negligible: Vector  # a disturbance too small to be a pulse

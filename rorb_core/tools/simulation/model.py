@@ -16,7 +16,7 @@ from ...paper.transverse.synthesis import Synthesis
 from ...paper.transverse.system import Impact, Orbit, System
 from ..controller import Controller, controller, kernel
 from .loop import Loop
-from .native import Address, Function, Linker, Struct, Vector, call, copy, pointer
+from .native import Address, Closure, Linker, Struct, Vector, call, copy, pointer
 from .run import NO_MOTION, PILED_UP, RUNNING
 from .steppers import factor, solve
 
@@ -29,19 +29,19 @@ ON_GUARD = 1e-8  # A start this near is on the guard: an orbit is known no bette
 GRAZE = 1e-6  # At most. A dip that stays nearer to zero is within the integrator's error.
 
 
-class Plant(Struct):
+class Dynamics(Struct):
     """``f`` and ``g``, and their values at the last state."""
 
     n: int
     m: int
-    f: Function
-    g: Function
+    f: Closure
+    g: Closure
     x: Vector
     drift: Vector
     columns: Address
 
 
-def plant(data: Plant, t: float, x: Any, out: Any) -> None:
+def plant(data: Dynamics, t: float, x: Any, out: Any) -> None:
     """``f(x) + g(x) u``."""
     n, m, columns = data.n, data.m, pointer(data.columns)
     if copy(x, pointer(data.x), n):  # A sample changes the input, but not the state.
@@ -59,10 +59,10 @@ class Control(Struct):
     n: int
     m: int
     tables: Address
-    projection: Function  # these three are the reader's own, if any
-    coordinates: Function
-    feedback: Function
-    observe: Function  # with this struct
+    projection: Closure  # these three are the reader's own, if any
+    coordinates: Closure
+    feedback: Closure
+    observe: Closure  # with this struct
     x: Vector
     phase: float
     distance: float
@@ -70,9 +70,9 @@ class Control(Struct):
     sigma: Vector
 
     # For `integral_law` alone
-    model: Function  # `plant`, with the design's f and g
+    model: Closure  # `plant`, with the design's f and g
     columns: Address  # where that leaves g
-    real: Function  # `plant`, with the real ones
+    real: Closure  # `plant`, with the real ones
     low: Vector
     high: Vector
     sample_time: float
@@ -205,9 +205,10 @@ def link(sim: Linker, loop: Loop, source: Synthesis, name: str, law: Any, real: 
     """Give the loop its `real` plant, its `law` and its `observe`, and return the law's data."""
     n, m, model = real.n, real.m, source.chart.system
 
-    def link_plant(system: System, columns: Array) -> Function:
+    def link_plant(system: System, columns: Array) -> Closure:
         f, g = sim.callback(system.f, "f(x)", n), sim.callback(system.g, "g(x)", n * m)
-        return sim.function(plant, sim.struct(Plant, n=n, m=m, f=f, g=g, x=[nan], columns=columns))
+        data = sim.struct(Dynamics, n=n, m=m, f=f, g=g, x=[nan], columns=columns)
+        return sim.function(plant, data)
 
     def link_law(law: Controller) -> Control:
         data = sim.struct(Control, n=n, m=m, tables=law.tables, x=[nan])

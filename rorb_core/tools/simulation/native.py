@@ -15,11 +15,11 @@ from typing import Annotated, Any, NamedTuple, TypeAlias, get_args, get_type_hin
 
 import numpy as np
 
-from ... import _arguments
+from ..._arguments import MAX_STATES, Function
 from ..._base import Array, DesignError, InputError
 from ..._compiler import KNOWN, compiled, load_numba
 
-ROOM = 3 * _arguments.MAX_STATES + 4  # in a vector: for a state, a memory and lagging inputs
+ROOM = 3 * MAX_STATES + 4  # in a vector: for a state, a memory and lagging inputs
 
 Vector: TypeAlias = Annotated[Any, (ROOM,)]
 Rows: TypeAlias = Annotated[Any, (7, ROOM)]
@@ -38,14 +38,14 @@ class Struct:
     """Fields that are declared by annotation, and start as zero. `Linker.struct` makes one."""
 
 
-class Function(NamedTuple):
+class Closure(NamedTuple):
     """A function at the boundary, with its data. One that was not given has the `address` 0."""
 
     address: Any = 0
     data: Any = 0
 
 
-def call(function: Function, t: float, x: Any, out: Any) -> None:
+def call(function: Closure, t: float, x: Any, out: Any) -> None:
     """Call a function at the boundary. `_teach_numba` has compiled forms of this and `pointer`."""
     function.address(function.data, t, x, out)
 
@@ -79,8 +79,8 @@ class Callback(Struct):
     size: int
     argument: Vector  # the state, then the time
     result: Address
-    resume: Function  # `_calls`, which reads `argument` and fills `result`
-    in_python: Function  # `_in_python`, for an ``njit`` function to fall back on
+    resume: Closure  # `_calls`, which reads `argument` and fills `result`
+    in_python: Closure  # `_in_python`, for an ``njit`` function to fall back on
 
 
 def _in_python(callback: Callback, t: float, x: Any, out: Any) -> None:
@@ -101,7 +101,7 @@ def _calls(
     """
     x, timed = argument[:-1], "(t, x)" in name
     # Only the first call takes the time to explain a mistake.
-    called = _arguments.Function(function, name, "the time and the state" if timed else "one state")
+    called = Function(function, name, "the time and the state" if timed else "one state")
     try:
         yield
         while not errors:
@@ -149,43 +149,43 @@ class Linker:
                 setattr(struct, name, value)
         return struct
 
-    def function(self, function: Callable[..., None], data: Any) -> Function:
+    def function(self, function: Callable[..., None], data: Any) -> Closure:
         """One of our functions, with the `data` of the kind that its first annotation names."""
         if not self._compiled:
-            return Function(function, data)
+            return Closure(function, data)
         self._kept.append(data)
         signature = _signature(next(iter(function.__annotations__.values())))
         code = compiled(_teach_numba().cfunc, function, signature, _teach_numba.__wrapped__)
-        return Function(code.address, ctypes.addressof(data))
+        return Closure(code.address, ctypes.addressof(data))
 
     def callback(
         self, function: Any, name: str, size: int, *, spread: bool = False, domain: bool = False
-    ) -> Function:
+    ) -> Closure:
         """A reader's function, or None, with a `name` such as ``"f(x)"`` or ``"measure(t, x)"``.
 
         It must return `size` numbers; with `spread`, one stands for them all. One with a `domain`
         may raise a `DesignError` outside it, which counts as NaN.
         """
         if function is None:
-            return Function()
-        function = function.raw if isinstance(function, _arguments.Function) else function
+            return Closure()
+        function = function.raw if isinstance(function, Function) else function
         data = self.struct(Callback, n=self._n, size=size, result=(result := np.zeros(size)))
         argument, sizes = np.asarray(data.argument)[: self._n + 1], (size, 1 if spread else size)
         outside = (DesignError,) if domain else ()
         calls = _calls(function, name, argument, result, sizes, outside, self._errors)
         next(calls)
         if not self._compiled:
-            data.resume = Function(lambda *_: next(calls, None))
-            return Function(_in_python, data)
+            data.resume = Closure(lambda *_: next(calls, None))
+            return Closure(_in_python, data)
         resume = ctypes.CFUNCTYPE(None)(partial(next, calls, None))  # It ignores any arguments.
-        data.resume = Function(ctypes.cast(resume, ctypes.c_void_p).value)
+        data.resume = Closure(ctypes.cast(resume, ctypes.c_void_p).value)
         data.in_python = linked = self.function(_in_python, data)
         wrapper = _wrapper(function, "(t, x)" in name, spread)
         self._kept += resume, wrapper
         self.needs_python |= not wrapper
-        return Function(wrapper.address, linked.data) if wrapper else linked
+        return Closure(wrapper.address, linked.data) if wrapper else linked
 
-    def call(self, function: Function, x: Array, out: Array) -> None:
+    def call(self, function: Closure, x: Array, out: Array) -> None:
         """Call a function from Python, at the time 0. Other threads run meanwhile, unless the run
         `needs_python`: a busy thread would then hold up each callback by a whole turn."""
         if self._compiled:

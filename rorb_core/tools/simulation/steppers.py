@@ -17,7 +17,7 @@ import numpy as np
 from scipy.integrate import RK45
 
 from ..._base import ROUND_OFF
-from .native import Address, Function, Rows, Struct, Vector, call, copy, finite, pointer
+from .native import Address, Closure, Rows, Struct, Vector, call, copy, finite, pointer
 
 THREE_EIGHTHS, DORMAND_PRINCE, BDF = range(3)
 HIGHEST_ORDER = 5  # A BDF of a higher order is too narrowly stable for stiff loops.
@@ -56,7 +56,7 @@ CORRECTORS = np.array([np.poly(roots) for roots in np.tri(7, 6, -1) / -np.arange
 class Stepper(Struct):
     """An equation, its state, and all that one step hands to the next."""
 
-    equation: Function  # writes y', or NaN where there is none
+    equation: Closure  # writes y', or NaN where there is none
     n: int
     tolerance: float
     scale: Vector  # the size of each state
