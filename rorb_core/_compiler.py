@@ -20,6 +20,7 @@ from ._base import Array, warn
 
 KNOWN: set[Any] = set()  # the functions that Numba has been told how to compile
 _LOCK = threading.RLock()
+_SHORT = 1000  # A function with fewer bytes of code is inlined. Longer ones slow the compiler.
 
 
 @functools.cache
@@ -56,9 +57,11 @@ def compiled(decorator: Any, function: Any, signature: Any, inlined: Any = None)
     stored holds a digest of all the code and constants that it uses, and of those of `inlined`.
     """
     with _LOCK:
-        called, register = set[Any](), load_numba().extending.register_jitable(error_model="numpy")
+        called, register = set[Any](), load_numba().extending.register_jitable
         uses = repr([str(signature), _contents(function, called), _contents(inlined, set())])
-        KNOWN.update([register(one) for one in called - KNOWN])
+        for one in called - KNOWN:
+            is_short = len(one.__code__.co_code) < _SHORT
+            KNOWN.add(register(error_model="numpy", forceinline=is_short)(one))
         entry = FunctionType(function.__code__, function.__globals__)
         entry.__qualname__ = f"{function.__name__}_{hashlib.sha256(uses.encode()).hexdigest()[:16]}"
         text = "rorb: compiling with Numba. Later processes load the result from disk."
