@@ -124,3 +124,13 @@ def test_an_impact_leaves_the_delayed_and_lagging_input_alone(rotor):
     before, whole = (t - 0.1 * (1 - np.exp(-t / 0.1)) for t in (0.15, 0.35))
     assert_allclose(run.before_impacts, [[1.5, before]], atol=1e-7)
     assert_allclose(run.x[-1], [1.4, whole - 2 * before], atol=1e-7)
+
+
+@pytest.mark.parametrize("loop", [{}, {"sample_time": 0.03}, {"sample_time": 0.03, "noise": 0.1}])
+def test_each_row_has_its_own_states_distance_up_to_a_last_impact(rotor, loop):
+    ball = lambda x: np.array([x[1], -1.0]), lambda x: np.array([0.0, 1.0])
+    floor = lambda x: x[0], lambda x: np.array([0.0, -0.5 * x[1]])
+    run = rotor.simulate("lqr", [1.0, 0.0], 10, plant=(*ball, floor), limits=(-0.1, 0.1), **loop)
+    assert run.outcome == "impacts_piled_up"
+    assert_allclose(run.x[-1], run.after_impacts[-1], rtol=0, atol=0)
+    assert_allclose(run.distance, abs(run.x[:, 1] - 1), rtol=0, atol=1e-12)

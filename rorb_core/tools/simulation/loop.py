@@ -78,7 +78,7 @@ class Loop(Struct):
     arrived_at: float  # the time at which the last command reached the actuator
     applied_then: Vector
     driven: Vector  # what the plant is given
-    observed: Vector  # what `observe` wrote at the end of the last step
+    observed: Vector  # what `observe` wrote for the stepper's present state
     out: Vector  # scratch, for what any other function writes
 
     # The integration. No step passes a *stop*: a sample, an arrival, a breakpoint or a pulse.
@@ -119,7 +119,7 @@ def advance(loop: Loop, _t: float, _x: Any, _out: Any) -> None:
         if loop.outcome == RUNNING and s.t >= loop.stop:
             _pass_stop(loop)
         if loop.outcome == RUNNING and times[loop.filled] <= s.t < loop.t_final * (1 - SAME_TIME):
-            _record(loop, times[loop.filled], s.y)
+            _record(loop, times[loop.filled], s.y, loop.observed)
         if loop.outcome == RUNNING:
             _watch_headway(loop)
         if loop.outcome != RUNNING:
@@ -135,7 +135,7 @@ def advance(loop: Loop, _t: float, _x: Any, _out: Any) -> None:
             loop.outcome = run.STALLED if s.defined else loop.fault
     if loop.outcome != RUNNING and (loop.filled == 0 or s.t > times[loop.filled - 1]):
         times[loop.filled] = s.t  # The instant at which the run ends gets a row.
-        _record(loop, s.t, s.y)
+        _record(loop, s.t, s.y, loop.observed)
 
 
 def rate(loop: Loop, t: float, y: Any, out: Any) -> None:
@@ -281,14 +281,14 @@ def _finish_step(loop: Loop) -> None:
     if event < end:
         end = event
         interpolate(s, end, s.y)
-        copy(s.y, s.point, s.n)
-    # The law has just projected this point on the orbit, so to observe it costs little.
-    call(loop.observe, end, s.point, loop.observed)
+    # The law has just projected `point`, so to observe it costs little. A row needs `y` itself.
+    call(loop.observe, end, s.y if at_stop or event < inf else s.point, loop.observed)
 
     # A row at the very end belongs to the next step, since a sample may change the input there.
     while loop.outcome == RUNNING and times[loop.filled] < end * (1 - SAME_TIME):
         interpolate(s, times[loop.filled], loop.state)
-        _record(loop, times[loop.filled], loop.state)
+        call(loop.observe, times[loop.filled], loop.state, loop.out)
+        _record(loop, times[loop.filled], loop.state, loop.out)
     s.t = end
     loop.outcome = judge(loop.judge, end, loop.observed, loop.n) or loop.outcome
 
@@ -298,6 +298,7 @@ def _finish_step(loop: Loop) -> None:
         call(loop.reset, end, s.y, loop.out)
         copy(loop.out, s.y, loop.n)
         loop.outcome = int(loop.out[loop.n]) if finite(loop.out, loop.n + 1) else run.NO_MOTION
+        call(loop.observe, end, s.y, loop.observed)
         loop.guards[0] = loop.guards[1] = nan
         s.next_h = 1e-5 * loop.longest  # so short as to see a rebound
         restart(s)
@@ -336,16 +337,15 @@ def _guard(loop: Loop, t: float, y: Any) -> float:
     return loop.out[0] if loop.armed else loop.arming - loop.out[0]
 
 
-def _record(loop: Loop, t: float, y: Any) -> None:
-    """Add a row for the time `t`, unless the controller is not defined there."""
-    n, m, k, observed = loop.n, loop.m, loop.law_signals, loop.observed_signals
-    row = pointer(loop.rows, loop.filled * (n + k + m + observed))
+def _record(loop: Loop, t: float, y: Any, observed: Any) -> None:
+    """Add a row for the time `t` with what was `observed`, unless the law is not defined there."""
+    n, m, k, signals = loop.n, loop.m, loop.law_signals, loop.observed_signals
+    row = pointer(loop.rows, loop.filled * (n + k + m + signals))
     defined = _actuate(loop, t, y, pointer(row, n + k)) and finite(loop.command, k)
-    call(loop.observe, t, y, loop.out)
-    if defined and finite(loop.out, n + 1 + observed):
+    if defined and finite(observed, n + 1 + signals):
         copy(y, row, n)
         copy(loop.command, pointer(row, n), k)
-        copy(pointer(loop.out, n + 1), pointer(row, n + k + m), observed)
+        copy(pointer(observed, n + 1), pointer(row, n + k + m), signals)
         loop.filled += 1
     elif loop.outcome in (RUNNING, run.COMPLETED):
         loop.outcome = run.NO_CONTROL
