@@ -110,9 +110,8 @@ class Function:
         except (TypeError, IndexError) as error:
             raise InputError(f"{self._expected}, but calling it so failed: {error}") from error
         try:
-            if self.shape is None:
-                return np.array(value)
-            return np.array(value, float).reshape(self.shape)
+            array = np.array(value, None if self.shape is None else float)
+            return array if self.shape in (array.shape, None) else array.reshape(self.shape)
         except ValueError:
             raise InputError(f"{self._expected} that returns one shape, not ragged rows.") from None
 

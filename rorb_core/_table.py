@@ -99,8 +99,8 @@ class Table(TimeFunction):
     def from_chebyshev(breaks: Array, series: Array, repeats: bool, error: float = 0.0) -> "Table":
         """The table whose pieces have these Chebyshev coefficients, less those of round-off."""
         sizes = abs(flat := series.reshape(*series.shape[:2], -1))
-        is_round_off = sizes < ROUND_OFF / 10 * sizes.max(axis=1, keepdims=True)
-        powers = _to_powers(series.shape[1]) @ np.where(is_round_off, 0, flat)
+        matters = sizes >= ROUND_OFF / 10 * sizes.max(axis=1, keepdims=True)
+        powers = _to_powers(series.shape[1]) @ np.multiply(flat, matters, out=sizes)
         return Table(breaks, powers.reshape(series.shape), repeats, error)
 
     @staticmethod

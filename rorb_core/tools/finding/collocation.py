@@ -24,7 +24,7 @@ from scipy import interpolate, sparse
 
 from ..._base import Array, Result, Sampler, warn
 from ..._numerics import or_nan, rough_jacobians, whole_turns
-from ..._table import NOISE, ORDER, Table, divided
+from ..._table import NOISE, ORDER, Table, divided, to_series
 from ...paper.transverse.sizes import authority, state_sizes
 from ...paper.transverse.system import Orbit, System
 
@@ -43,8 +43,8 @@ NARROWEST = 1e-10  # No shorter step is halved: across it, even a jump in f is h
 
 # A step's start and its Radau nodes, on [-1, 1]. `_BUTCHER` integrates the rates up to each node.
 _NODES = np.concatenate([[-1], legendre.legroots([0] * (ORDER - 2) + [-1, 1])[:-1], [1]])
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, ORDER - 1))
-_LAGRANGE = np.linalg.inv(chebyshev.chebvander(_NODES[1:], ORDER - 2))
+_TO_SERIES = to_series(*_NODES)
+_LAGRANGE = to_series(*_NODES[1:])
 _BUTCHER = chebyshev.chebval(_NODES[1:], chebyshev.chebint(_LAGRANGE, lbnd=-1, scl=0.5)).T
 
 
