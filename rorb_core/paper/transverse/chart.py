@@ -352,7 +352,7 @@ def _across(velocity: Table) -> Sampler:
 
     def transport(t: float, rows: Array) -> Array:
         v = velocity(t)
-        return (rows.reshape(-1, n).dot(acceleration(t))[:, None] * (v / -v.dot(v))).ravel()
+        return np.outer(rows.reshape(-1, n) @ acceleration(t), -v / (v @ v)).ravel()
 
     # The frame flips with the sign of the first entry, which round-off must not decide.
     v = velocity(first)
