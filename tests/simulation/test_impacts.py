@@ -73,9 +73,9 @@ def test_a_wheel_that_rolls_back_misses_its_impact(wheel):
     assert run.after_impacts.shape == (0, 2)
 
 
-def thrown(rotor, x0, impact, t_final, **options):
+def thrown(rotor, x0, impact, t_final, law=passive, **options):
     plant = lambda x: [x[1], -1.0], lambda x: [0, 1], impact
-    return rotor.simulate(passive, x0, t_final, plant=plant, **options)
+    return rotor.simulate(law, x0, t_final, plant=plant, **options)
 
 
 @SAMPLED_OR_NOT
@@ -128,9 +128,8 @@ def test_an_impact_leaves_the_delayed_and_lagging_input_alone(rotor):
 
 @pytest.mark.parametrize("loop", [{}, {"sample_time": 0.03}, {"sample_time": 0.03, "noise": 0.1}])
 def test_each_row_has_its_own_states_distance_up_to_a_last_impact(rotor, loop):
-    ball = lambda x: np.array([x[1], -1.0]), lambda x: np.array([0.0, 1.0])
     floor = lambda x: x[0], lambda x: np.array([0.0, -0.5 * x[1]])
-    run = rotor.simulate("lqr", [1.0, 0.0], 10, plant=(*ball, floor), limits=(-0.1, 0.1), **loop)
+    run = thrown(rotor, [1.0, 0.0], floor, 10, "lqr", limits=(-0.1, 0.1), **loop)
     assert run.outcome == "impacts_piled_up"
     assert_allclose(run.x[-1], run.after_impacts[-1], rtol=0, atol=0)
     assert_allclose(run.distance, abs(run.x[:, 1] - 1), rtol=0, atol=1e-12)
